@@ -1,0 +1,111 @@
+import type { KeygroveError } from "../errors.js";
+import type { Commit, Entry, Outcome, Page, Range, Scan } from "./records.js";
+
+/** A result, or the promise of one. */
+export type Awaitable<T> = T | Promise<T>;
+
+/** What an adapter declares of its backend. Only these select conformance tests. */
+export interface Capabilities {
+  /** The data outlives the process. */
+  readonly durable: boolean;
+  /** Two connections of this adapter see the same data. */
+  readonly shared: boolean;
+  /** A commit is atomic only within one partition. The Store refuses any other. */
+  readonly partitioned: boolean;
+}
+
+/** The time that a call has left. */
+export interface Deadline {
+  /** Milliseconds until the adapter should give up and say whether a write was sent. */
+  remaining(): number;
+}
+
+/** A backend and the way to reach it. Creating an adapter does no I/O. */
+export interface Adapter {
+  /** The kind of backend, such as `"redis"`. */
+  readonly name: string;
+  /** Where the data is, for people to read. Never holds a password. */
+  readonly location: string;
+  readonly capabilities: Capabilities;
+  /**
+   * Reaches the backend, checks the stored format and sets up a new store. Each Store handle
+   * connects once. A `connect` that fails leaves nothing open.
+   */
+  connect(deadline: Deadline): Awaitable<Connection>;
+}
+
+/**
+ * One handle's link to a backend. The Store has validated, encoded and ordered everything that
+ * arrives here: calls in flight together never touch the same key unless all of them only read.
+ *
+ * **Names** are canonical, so two names are one key only if they are equal strings. Where order is
+ * needed, `sortKey(name)` gives it and `nameOf` reverses it.
+ *
+ * **Expiry** is judged on the backend's clock. From `expiresAt` on, an entry is absent to every
+ * method, swept or not.
+ *
+ * **Faults** are thrown as `KeygroveError`. From a method that writes, every code but
+ * `OUTCOME_UNKNOWN` promises that nothing was or will be applied, and the Store may then send the
+ * work again, whole or in parts. Anything else thrown counts as `OUTCOME_UNKNOWN` from a write and
+ * `UNAVAILABLE` from a read. A backend of several nodes reports one node's fault in the slots of
+ * the result that it affects.
+ */
+export interface Connection {
+  /** The entry of each name, in the order asked, from one snapshot per partition. */
+  read(
+    names: readonly string[],
+    deadline: Deadline,
+  ): Awaitable<(Entry | undefined | KeygroveError)[]>;
+
+  /** The first entries of the ranges, from one snapshot (per partition, if partitioned). */
+  scan(scan: Scan, deadline: Deadline): Awaitable<Page>;
+
+  /**
+   * Applies the commits in order, each atomically with its checks and at most once, and resolves
+   * when they are as durable as the backend makes them. A commit sees those before it; one whose
+   * checks fail changes nothing and does not stop the rest.
+   */
+  write(commits: readonly Commit[], deadline: Deadline): Awaitable<(Outcome | KeygroveError)[]>;
+
+  /** Reclaims expired entries with all that indexes them, about `limit` at most. Says how many. */
+  sweep(limit: number, deadline: Deadline): Awaitable<number>;
+
+  /** Releases what `connect` took, and nothing that the user passed in. */
+  close(): Awaitable<void>;
+
+  /**
+   * Deletes the ranges, atomically within each partition, and says how many live entries went.
+   * Without it the Store lists and then deletes by version, so a key that another handle creates
+   * meanwhile may outlive a `deleteTree`.
+   */
+  erase?(ranges: readonly Range[], deadline: Deadline): Awaitable<number>;
+
+  /**
+   * Tells `listener` of every later change by any connection, sweeps included, and resolves to the
+   * function that stops it. Without it the Store lists each watched subtree again and again.
+   */
+  watch?(listener: ChangeListener, deadline: Deadline): Awaitable<() => Awaitable<void>>;
+
+  /** Removes this store with its bookkeeping. Only `close` follows. */
+  drop?(deadline: Deadline): Awaitable<void>;
+
+  /** A `read` of one name that needs no waiting. The Store then skips batching where it can. */
+  readNow?(name: string): Entry | undefined;
+
+  /** A `write` of one commit that needs no waiting and gains nothing from batching. */
+  writeNow?(commit: Commit): Outcome;
+
+  /** How many reads, and how many writes, are worth having in flight at once. Default 1. */
+  readonly concurrency?: number;
+
+  /** Equal for connections to the same store, however it was addressed. Default: `location`. */
+  readonly identity?: string;
+}
+
+/** Takes hints of change. The Store reads the keys again, so a repeated hint does no harm. */
+export interface ChangeListener {
+  /** These keys were written, deleted or swept, and a read from now on sees it. */
+  changed(names: readonly string[]): void;
+  /** Hints may have been lost, and are flowing again. */
+  missed(): void;
+}

@@ -1,0 +1,91 @@
+/** How `data` encodes a value. Adapters store it and never look inside. */
+export type ValueKind = "text" | "bytes" | "json" | "rich";
+
+/** An encoded value. */
+export interface EncodedValue {
+  readonly kind: ValueKind;
+  /**
+   * Bytes for the kind `bytes`, else well-formed text, which an adapter may hand back as its UTF-8
+   * bytes. The Store copies bytes on the way in and out.
+   */
+  readonly data: string | Uint8Array;
+}
+
+/** A stored key. */
+export interface Entry extends EncodedValue {
+  readonly name: string;
+  /** The version of the commit that wrote it. */
+  readonly version: string;
+  /** JSON text without raw control characters. */
+  readonly meta: string | undefined;
+  /** Milliseconds since 1970. */
+  readonly expiresAt: number | undefined;
+}
+
+/** What a key must be for a write to go ahead. */
+export type Condition = "absent" | "present" | { version: string };
+
+/** A condition on one key, judged before any mutation of its commit. */
+export interface Check {
+  readonly name: string;
+  readonly condition: Condition;
+}
+
+/** What a set stores. At most one of `ttl` and `expiresAt` is given; both are whole numbers. */
+export interface Content extends EncodedValue {
+  readonly meta: string | undefined;
+  /** Milliseconds from now on the backend's clock. */
+  readonly ttl: number | undefined;
+  /** Milliseconds since 1970. It may have passed already. */
+  readonly expiresAt: number | undefined;
+}
+
+/** Replaces a key whole, or deletes it when `content` is undefined. */
+export interface Mutation {
+  readonly name: string;
+  readonly content: Content | undefined;
+}
+
+/** Checks and mutations that take effect together or not at all. */
+export interface Commit {
+  /** The version of every key set here: letters, digits, `-` and `_`, and never used before. */
+  readonly version: string;
+  readonly checks: readonly Check[];
+  /** No name occurs twice. */
+  readonly mutations: readonly Mutation[];
+}
+
+/** What became of a commit. */
+export type Outcome =
+  /** `existed[i]`: the key of `mutations[i]` was there just before. */
+  | { readonly ok: true; readonly existed: readonly boolean[] }
+  /** `conflicts`: the name of every check that failed, in the order of the checks. */
+  | { readonly ok: false; readonly conflicts: readonly string[] };
+
+/** The keys with `start <= sortKey(name) < end`. The bounds need not be the sort keys of names. */
+export interface Range {
+  readonly start: string;
+  readonly end: string;
+}
+
+/** A request for one page of entries. */
+export interface Scan {
+  /** Ascending and disjoint, and none is empty. */
+  readonly ranges: readonly Range[];
+  /** Go from the end of the last range down. */
+  readonly reverse: boolean;
+  /** Stop after this many entries. At least 1. */
+  readonly limit: number;
+  /** Stop after the entry that takes the page's `data` past this size. */
+  readonly maxBytes: number;
+  /** When false only `name` and `version` are used, so `data` may be left empty. */
+  readonly values: boolean;
+}
+
+/** The answer to a scan. */
+export interface Page {
+  /** In the direction of travel. */
+  readonly entries: readonly Entry[];
+  /** The scan stopped at `limit` or `maxBytes`, not at the end of the ranges. */
+  readonly more: boolean;
+}

@@ -1,0 +1,74 @@
+/** Why a call failed. Ordinary outcomes (missing, condition not met) are results, not errors. */
+export type ErrorCode =
+  | "INVALID_KEY"
+  | "INVALID_VALUE"
+  | "INVALID_ARGUMENT"
+  | "LIMIT_EXCEEDED"
+  | "LOCKED"
+  | "CONFLICT"
+  | "CROSS_PARTITION"
+  | "CLOSED"
+  | "CONFIG"
+  | "DENIED"
+  | "UNAVAILABLE"
+  | "OUTCOME_UNKNOWN"
+  | "CORRUPT"
+  | "UNSUPPORTED_FORMAT";
+
+/** What a `KeygroveError` carries beside its code and message. */
+export interface ErrorDetails {
+  cause?: unknown;
+  /** The keys at fault. */
+  keys?: readonly string[];
+  /** The fault may pass within moments, so the Store tries again before it reports it. */
+  transient?: boolean;
+}
+
+/** Every fault that Keygrove reports. */
+export class KeygroveError extends Error {
+  readonly code: ErrorCode;
+  /** For `CONFLICT` and `CROSS_PARTITION`, the names of the keys at fault. */
+  readonly keys: readonly string[];
+  readonly transient: boolean;
+
+  constructor(code: ErrorCode, message: string, details: ErrorDetails = {}) {
+    super(message, details.cause === undefined ? undefined : { cause: details.cause });
+    this.code = code;
+    this.keys = details.keys ?? [];
+    this.transient = details.transient ?? false;
+  }
+
+  override get name(): string {
+    return "KeygroveError";
+  }
+}
+
+/** The message of whatever was thrown. */
+export function messageOf(thrown: unknown): string {
+  if (thrown instanceof AggregateError && !thrown.message) return messageOf(thrown.errors[0]);
+  return thrown instanceof Error ? thrown.message : String(thrown);
+}
+
+/** Users' text for a message: quoted, shortened, and without raw control characters. */
+export function quote(text: string): string {
+  return JSON.stringify(text.length > 120 ? `${text.slice(0, 120)}…` : text).replace(
+    /[\x7f-\x9f]/g,
+    (control) => `\\u00${control.charCodeAt(0).toString(16)}`,
+  );
+}
+
+/** The first few of many names, for a message. */
+export function quoteSome(names: readonly string[]): string {
+  const shown = names.slice(0, 3).map(quote).join(", ");
+  return names.length > 3 ? `${shown} and ${names.length - 3} more` : shown;
+}
+
+/** What a wrong argument was, for a message. */
+export function describe(value: unknown): string {
+  if (typeof value === "string") return quote(value);
+  if (typeof value === "function") return "a function";
+  if (typeof value !== "object" || value === null) return String(value);
+  if (Array.isArray(value)) return "an array";
+  const type = Object.getPrototypeOf(value)?.constructor?.name;
+  return !type || type === "Object" ? "an object" : `an instance of ${type}`;
+}
