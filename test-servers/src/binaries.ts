@@ -1,0 +1,104 @@
+import { execFile } from "node:child_process";
+import { existsSync } from "node:fs";
+import { chmod, mkdir, mkdtemp, readdir, rename, rm, writeFile } from "node:fs/promises";
+import { delimiter, join } from "node:path";
+import { promisify } from "node:util";
+import type { Program } from "./server.js";
+
+const run = promisify(execFile);
+const CACHE: string = join(import.meta.dirname, "../../.cache");
+
+/** Where a program comes from when it is not on PATH. */
+export interface Source {
+  readonly command: string;
+  /** The Debian packages that hold it, and its path in them. */
+  readonly packages: readonly string[];
+  readonly path: string;
+  /** The Homebrew formula. */
+  readonly formula: string;
+}
+
+/** A program, and the folder that it was unpacked into unless it is installed. */
+export interface Found extends Program {
+  readonly root?: string;
+}
+
+const downloads = new Map<string, Promise<void>>();
+
+/** Finds a program on PATH, else unpacks Debian's into the cache, which needs no root. */
+export async function findProgram(source: Source): Promise<Found> {
+  const { command, formula } = source;
+  const installed = (process.env.PATH ?? "")
+    .split(delimiter)
+    .map((folder) => join(folder, command))
+    .find((path) => existsSync(path));
+  if (installed) return { path: installed, env: process.env };
+
+  const root = join(CACHE, `${command}-${process.arch}`);
+  try {
+    if (!existsSync(root)) {
+      if (!downloads.has(root)) downloads.set(root, download(source, root));
+      await downloads.get(root);
+    }
+  } catch (cause) {
+    const line =
+      process.platform === "linux" ? `sudo apt-get install ${command}` : `brew install ${formula}`;
+    throw new Error(`${command} is not on PATH and could not be downloaded. Run: ${line}`, {
+      cause,
+    });
+  }
+  return unpacked(source, root);
+}
+
+/** The program of packages unpacked at `root`, set to load the libraries beside it. */
+export async function unpacked(source: Source, root: string): Promise<Found> {
+  const libraries = (await readdir(root, { recursive: true }))
+    .filter((path) => /^(usr\/)?lib\/[^/]+-linux-[^/]+$/.test(path))
+    .map((path) => join(root, path));
+  const env = { ...process.env, LD_LIBRARY_PATH: libraries.join(delimiter) };
+  return { root, path: join(root, source.path), env };
+}
+
+/** Works in a folder of its own and ends with a rename, so processes may race here. */
+async function download(source: Source, root: string): Promise<void> {
+  await mkdir(CACHE, { recursive: true });
+  const work = await mkdtemp(join(CACHE, "download-"));
+  try {
+    const aptGet = await privateApt(work);
+    await aptGet("update");
+    const plan = await aptGet("install", "-s", "--no-install-recommends", ...source.packages);
+    const missingLibraries = plan.match(/(?<=^Inst )lib\S+/gm) ?? [];
+    await aptGet("download", ...source.packages, ...missingLibraries);
+
+    const tree = join(work, "tree");
+    for (const file of await readdir(work)) {
+      if (file.endsWith(".deb")) await run("dpkg", ["-x", join(work, file), tree]);
+    }
+    const { path, env } = await unpacked(source, tree);
+    await run(path, ["--version"], { env });
+    await rename(tree, root).catch((error: unknown) => {
+      if (!existsSync(root)) throw error;
+    });
+  } finally {
+    await rm(work, { recursive: true, force: true });
+  }
+}
+
+/** An apt-get that writes only inside `work` and runs none of the system's update hooks. */
+async function privateApt(work: string): Promise<(...args: string[]) => Promise<string>> {
+  await chmod(work, 0o755);
+  await mkdir(join(work, "lists/partial"), { recursive: true });
+  await mkdir(join(work, "cache/archives/partial"), { recursive: true });
+  const settings = join(work, "apt.conf");
+  await writeFile(
+    settings,
+    `Dir::State::Lists "${work}/lists";
+     Dir::Cache "${work}/cache";
+     Dir::Log "${work}";
+     #clear APT::Update::Pre-Invoke;
+     #clear APT::Update::Post-Invoke;
+     #clear APT::Update::Post-Invoke-Success;
+    `.replace(/^ +/gm, ""),
+  );
+  return async (...args) => (await run("apt-get", ["-c", settings, ...args], { cwd: work })).stdout;
+}

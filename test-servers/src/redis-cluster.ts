@@ -1,0 +1,101 @@
+import { Group } from "./group.js";
+import { LOOPBACK } from "./port.js";
+import { type RedisOptions, type RedisServer, startRedis, userInfo } from "./redis.js";
+import type { Service } from "./server.js";
+import { until } from "./until.js";
+
+const MASTERS = 3;
+const SLOTS = 16_384;
+
+/** A running Redis Cluster of three masters. */
+export interface RedisCluster extends Service {
+  readonly nodes: readonly RedisServer[];
+  /** The slots that hold keys. */
+  usedSlots(): Promise<number[]>;
+  /**
+   * Moves a slot to the next master a key at a time, as resharding does. `halfway` runs once its
+   * first key has moved and the rest have not.
+   */
+  moveSlot(slot: number, halfway?: () => Promise<unknown>): Promise<void>;
+  /** Resolves once every node serves, as after a node's restart. */
+  healthy(): Promise<void>;
+}
+
+/** Starts a throwaway Redis Cluster. */
+export function startRedisCluster(options: Omit<RedisOptions, "tls"> = {}): Promise<RedisCluster> {
+  const { password } = options;
+  const args = ["--cluster-enabled", "yes", ...(options.args ?? [])];
+  return Group.build(async (group) => {
+    const nodes: RedisServer[] = [];
+    const owners: RedisServer[] = [];
+    for (let index = 1; index <= MASTERS; index++) {
+      const node = group.add(await startRedis({ args, password }));
+      const slots: number[] = [];
+      while (owners.length < (SLOTS * index) / MASTERS) slots.push(owners.push(node) - 1);
+      await node.command("CLUSTER", "ADDSLOTS", ...slots);
+      await node.command("CLUSTER", "SET-CONFIG-EPOCH", index);
+      for (const other of nodes) await node.command("CLUSTER", "MEET", LOOPBACK, other.port);
+      nodes.push(node);
+    }
+
+    const healthy = (): Promise<void> =>
+      until("the cluster to form", async () => {
+        const states = await Promise.all(nodes.map((n) => n.command<string>("CLUSTER", "INFO")));
+        return states.every((state) => state.includes("cluster_state:ok"));
+      });
+    await healthy();
+
+    return {
+      url: `redis+cluster://${userInfo(password)}${nodes.map(({ port }) => `${LOOPBACK}:${port}`)}`,
+      nodes,
+      healthy,
+      stop: () => group.stop(),
+      usedSlots: async () => (await Promise.all(nodes.map(usedSlots))).flat(),
+      async moveSlot(slot, halfway) {
+        const from = owners[slot];
+        const to = from && nodes[(nodes.indexOf(from) + 1) % MASTERS];
+        if (!from || !to) throw new RangeError(`There is no slot ${slot}`);
+        await migrate({ slot, from, to, password }, halfway);
+        // The new owner hears first, or the two would send clients back and forth.
+        for (const node of new Set([to, from, ...nodes])) {
+          await node.command("CLUSTER", "SETSLOT", slot, "NODE", await idOf(to));
+        }
+        owners[slot] = to;
+      },
+    };
+  });
+}
+
+interface Move {
+  readonly slot: number;
+  readonly from: RedisServer;
+  readonly to: RedisServer;
+  readonly password: string | undefined;
+}
+
+async function migrate(
+  { slot, from, to, password }: Move,
+  halfway?: () => Promise<unknown>,
+): Promise<void> {
+  await to.command("CLUSTER", "SETSLOT", slot, "IMPORTING", await idOf(from));
+  await from.command("CLUSTER", "SETSLOT", slot, "MIGRATING", await idOf(to));
+  const login = password === undefined ? [] : ["AUTH", password];
+  for (let moved = 0; ; moved++) {
+    const [key] = await from.command<string[]>("CLUSTER", "GETKEYSINSLOT", slot, 1);
+    if (key === undefined) return;
+    await from.command("MIGRATE", LOOPBACK, to.port, key, 0, 10_000, ...login);
+    if (moved === 0) await halfway?.();
+  }
+}
+
+async function usedSlots(node: RedisServer): Promise<number[]> {
+  const slots = new Set<number>();
+  for (const key of await node.command<string[]>("KEYS", "*")) {
+    slots.add(await node.command<number>("CLUSTER", "KEYSLOT", key));
+  }
+  return [...slots];
+}
+
+function idOf(node: RedisServer): Promise<string> {
+  return node.command<string>("CLUSTER", "MYID");
+}

@@ -1,0 +1,75 @@
+import { Group } from "./group.js";
+import { LOOPBACK } from "./port.js";
+import {
+  type RedisOptions,
+  type RedisServer,
+  startRedis,
+  startRedisProcess,
+  userInfo,
+} from "./redis.js";
+import type { Service } from "./server.js";
+import { until } from "./until.js";
+
+const NAME = "grove";
+
+/** A master, its replica and the Sentinel that watches them. */
+export interface RedisSentinel extends Service {
+  /** The server that is master now. */
+  master(): RedisServer;
+  /**
+   * Lets the replica catch up and then has it promoted. With `crash` the master is killed and
+   * Sentinel finds out by itself; without, the old master lives on and is made a replica.
+   */
+  failover(options?: { crash?: boolean }): Promise<void>;
+}
+
+/** Starts a throwaway Sentinel group. The password is the data servers', not Sentinel's. */
+export function startRedisSentinel({
+  args = [],
+  password,
+}: Omit<RedisOptions, "tls"> = {}): Promise<RedisSentinel> {
+  const login = password === undefined ? [] : ["--masterauth", password];
+  const shared = ["--repl-diskless-sync-delay", "0", ...login, ...args];
+  return Group.build(async (group) => {
+    let master = group.add(await startRedis({ password, args: shared }));
+    const follow = ["--replicaof", LOOPBACK, `${master.port}`];
+    let replica = group.add(await startRedis({ password, args: [...shared, ...follow] }));
+    // Sentinel asks for replicas at its start and then only every ten seconds.
+    await caughtUp(master, replica);
+
+    const configuration = [
+      `sentinel monitor ${NAME} ${LOOPBACK} ${master.port} 1`,
+      `sentinel down-after-milliseconds ${NAME} 2000`,
+      `sentinel failover-timeout ${NAME} 5000`,
+      password === undefined ? "" : `sentinel auth-pass ${NAME} ${JSON.stringify(password)}`,
+    ].join("\n");
+    const sentinel = group.add(
+      await startRedisProcess({ args: ["--sentinel"] }, configuration, /\+slave slave/),
+    );
+    const reports = async (topic: string, ...words: string[]): Promise<boolean> => {
+      const fields = (await sentinel.command<unknown[]>("SENTINEL", topic, NAME)).flat();
+      return words.every((word) => fields.includes(word));
+    };
+
+    return {
+      url: `redis+sentinel://${userInfo(password)}${LOOPBACK}:${sentinel.port}/${NAME}`,
+      master: () => master,
+      stop: () => group.stop(),
+      async failover({ crash = false } = {}) {
+        await until("a healthy replica", () => reports("REPLICAS", `${replica.port}`, "ok"));
+        await caughtUp(master, replica);
+        await (crash ? master.kill() : sentinel.command("SENTINEL", "FAILOVER", NAME));
+        [master, replica] = [replica, master];
+        await until("the promotion", () => reports("MASTER", `${master.port}`));
+      },
+    };
+  });
+}
+
+async function caughtUp(master: RedisServer, replica: RedisServer): Promise<void> {
+  const [, written] = await master.command<[string, number]>("ROLE");
+  await until("the replica to catch up", async () => {
+    const [, , , state, received] = await replica.command<unknown[]>("ROLE");
+    return state === "connected" && Number(received) >= written;
+  });
+}

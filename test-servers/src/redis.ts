@@ -1,0 +1,91 @@
+import { readFileSync } from "node:fs";
+import { Redis } from "ioredis";
+import { findProgram, type Source } from "./binaries.js";
+import { selfSign } from "./certificate.js";
+import { LOOPBACK } from "./port.js";
+import { Sandbox } from "./sandbox.js";
+import { type Server, startServer } from "./server.js";
+
+const REDIS: Source = {
+  command: "redis-server",
+  packages: ["redis-server", "redis-tools"],
+  path: "usr/bin/redis-server",
+  formula: "redis",
+};
+
+/** How to start Redis. It keeps nothing on disk unless `args` say so. */
+export interface RedisOptions {
+  /** More arguments, such as `["--appendonly", "yes"]`. */
+  args?: readonly string[] | undefined;
+  password?: string | undefined;
+  /** Take TLS connections only. */
+  tls?: boolean | undefined;
+}
+
+/** A running Redis. */
+export interface RedisServer extends Server {
+  /** With `tls`, the path of the certificate to trust. */
+  readonly ca: string | undefined;
+  /** Sends one command on a connection of its own. */
+  command<Reply = unknown>(name: string, ...args: (string | number | Buffer)[]): Promise<Reply>;
+}
+
+/** Starts a throwaway Redis. */
+export async function startRedis(options: RedisOptions = {}): Promise<RedisServer> {
+  const args = ["--save", "", ...(options.args ?? [])];
+  return startRedisProcess({ ...options, args }, "", /Ready to accept connections/);
+}
+
+/** Starts redis-server in any of its modes, from the text of a configuration file. */
+export async function startRedisProcess(
+  { args = [], password, tls }: RedisOptions,
+  configuration: string,
+  ready: RegExp,
+): Promise<RedisServer> {
+  const program = await findProgram(REDIS);
+  return Sandbox.build("redis", {}, async (sandbox) => {
+    const { port } = sandbox;
+    const certificate = tls ? await selfSign(sandbox) : undefined;
+    const listening = certificate
+      ? [
+          ...["--port", "0", "--tls-port", `${port}`, "--tls-auth-clients", "no"],
+          ...["--tls-cert-file", certificate.cert, "--tls-key-file", certificate.key],
+        ]
+      : ["--port", `${port}`];
+    const login = password === undefined ? [] : ["--requirepass", password];
+    const file = sandbox.write("redis.conf", configuration);
+    const server = await startServer(sandbox, {
+      url: `${tls ? "rediss" : "redis"}://${userInfo(password)}${LOOPBACK}:${port}`,
+      program,
+      args: [file, "--bind", LOOPBACK, ...listening, ...login, ...args],
+      ready,
+    });
+
+    async function command<Reply>(
+      name: string,
+      ...rest: (string | number | Buffer)[]
+    ): Promise<Reply> {
+      const client = new Redis(port, LOOPBACK, {
+        password,
+        tls: certificate && { ca: readFileSync(certificate.cert) },
+        protocol: 2,
+        enableReadyCheck: false,
+        disableClientInfo: true,
+        retryStrategy: null,
+      });
+      // The command's promise reports the failure.
+      client.on("error", () => {});
+      try {
+        return (await client.call(name, ...rest)) as Reply;
+      } finally {
+        client.disconnect();
+      }
+    }
+    return { ...server, ca: certificate?.cert, command };
+  });
+}
+
+/** The part of a Redis URL before its hosts. */
+export function userInfo(password: string | undefined): string {
+  return password === undefined ? "" : `:${encodeURIComponent(password)}@`;
+}
