@@ -1,0 +1,55 @@
+import type { Behaviour } from "../suite/case.js";
+import { batching } from "./batching.js";
+import { callOrder } from "./call-order.js";
+import { commits } from "./commits.js";
+import { conditions } from "./conditions.js";
+import { contract } from "./contract.js";
+import { deleteTree } from "./delete-tree.js";
+import { expiry } from "./expiry.js";
+import { faults } from "./faults.js";
+import { handles } from "./handles.js";
+import { keys } from "./keys.js";
+import { limits } from "./limits.js";
+import { listings } from "./listings.js";
+import { loadSave } from "./load-save.js";
+import { lookup } from "./lookup.js";
+import { order } from "./order.js";
+import { paging } from "./paging.js";
+import { partitions } from "./partitions.js";
+import { schemas } from "./schemas.js";
+import { scopes } from "./scopes.js";
+import { transactions } from "./transactions.js";
+import { updates } from "./updates.js";
+import { values } from "./values.js";
+import { versions } from "./versions.js";
+import { watch } from "./watch.js";
+
+/** The whole suite, from the plainest rules to those that build on them. */
+export function behaviours(): Behaviour[] {
+  return [
+    contract,
+    keys,
+    order,
+    values,
+    conditions,
+    versions,
+    expiry,
+    listings,
+    paging,
+    deleteTree,
+    commits,
+    transactions,
+    updates,
+    callOrder,
+    batching,
+    scopes,
+    schemas,
+    limits,
+    handles,
+    faults,
+    partitions,
+    loadSave,
+    lookup,
+    watch,
+  ];
+}

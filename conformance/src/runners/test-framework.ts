@@ -1,0 +1,54 @@
+import assert from "node:assert/strict";
+import type { Capabilities } from "@keygrove/core/adapter";
+import { behaviours } from "../behaviours/index.js";
+import { type Case, reasonToLeaveOut, rule } from "../suite/case.js";
+import type { Target } from "../suite/context.js";
+import { REMOVAL_DEADLINE, runCase } from "../suite/run-case.js";
+
+/** The two functions of vitest, or of a framework like it, that the suite needs. */
+export interface TestFramework {
+  describe(name: string, body: () => void): unknown;
+  test(name: string, body: () => Promise<void>, timeout: number): unknown;
+}
+
+/** A backend as a test file describes it. */
+export interface ConformanceOptions extends Target {
+  /** The title of the tests. */
+  name: string;
+  /**
+   * Where the adapter differs from a durable, shared, unpartitioned one. Tests are chosen before
+   * any adapter is built, so this repeats what the adapter declares, and a test compares the two.
+   */
+  capabilities?: Partial<Capabilities> | undefined;
+}
+
+/** Registers every case that applies to the backend as a test. */
+export function conformance({ describe, test }: TestFramework, target: ConformanceOptions): void {
+  const stated: Capabilities = {
+    durable: true,
+    shared: true,
+    partitioned: target.options?.partitioned ?? false,
+    ...target.capabilities,
+  };
+  function register(testCase: Case): void {
+    // The suite's own deadline comes first, so that the store is removed after a hang too.
+    const timeout = testCase.deadline + REMOVAL_DEADLINE + 1000;
+    test(testCase.name, () => runCase(testCase, target), timeout);
+  }
+
+  describe(target.name, () => {
+    register(declares(stated));
+    for (const { name, cases } of behaviours()) {
+      const chosen = cases.filter((testCase) => !reasonToLeaveOut(testCase, stated));
+      if (chosen.length > 0) describe(name, () => chosen.forEach(register));
+    }
+  });
+}
+
+function declares(stated: Capabilities): Case {
+  const summary = Object.entries(stated).map(([name, has]) => (has ? name : `not ${name}`));
+  return rule(`is ${summary.join(", ")}`, async ({ capabilities }) => {
+    const advice = `Give conformance() \`capabilities: ${JSON.stringify(capabilities)}\`.`;
+    assert.deepEqual(capabilities, stated, `The adapter declares otherwise. ${advice}`);
+  });
+}

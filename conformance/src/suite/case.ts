@@ -1,0 +1,42 @@
+import type { Capabilities } from "@keygrove/core/adapter";
+import type { Context } from "./context.js";
+
+/** What a case asks of the backend. Nothing else leaves a case out. */
+export type Need = "durable" | "shared" | "partitioned" | "unpartitioned";
+
+/** One rule, and the code that throws if a store breaks it. */
+export interface Case {
+  readonly name: string;
+  readonly needs: readonly Need[];
+  /** Milliseconds after which the case has failed. */
+  readonly deadline: number;
+  run(context: Context): Promise<void>;
+}
+
+/** The cases about one subject. */
+export interface Behaviour {
+  readonly name: string;
+  readonly cases: readonly Case[];
+}
+
+/** Generous, since it is there to end a hang and not to measure speed. */
+export const DEADLINE: number = 60_000;
+
+/** A case for every backend. */
+export function rule(name: string, run: Case["run"]): Case {
+  return ruleIf([], name, run);
+}
+
+/** A case for the backends that meet all of `needs`. */
+export function ruleIf(needs: readonly Need[], name: string, run: Case["run"]): Case {
+  return { name, needs, deadline: DEADLINE, run };
+}
+
+/** Why a backend with these capabilities leaves the case out, if it does. */
+export function reasonToLeaveOut({ needs }: Case, capabilities: Capabilities): string | undefined {
+  const unmet = needs.find((need) =>
+    need === "unpartitioned" ? capabilities.partitioned : !capabilities[need],
+  );
+  if (unmet === undefined) return undefined;
+  return `the store is ${unmet === "unpartitioned" ? "partitioned" : `not ${unmet}`}`;
+}

@@ -1,0 +1,37 @@
+import type { Store, StoreOptions } from "@keygrove/core";
+import type { Adapter, Awaitable, Capabilities, Connection } from "@keygrove/core/adapter";
+import type { Interceptor } from "./intercept.js";
+
+/** The backend under test. */
+export interface Target {
+  /** The adapter of the store with this name. Each case asks for a new, random name. */
+  adapter(store: string): Awaitable<Adapter>;
+  /** Puts each handle behind a view, such as a scope, that must behave like a whole store. */
+  wrap?: ((store: Store) => Store) | undefined;
+  /** Given to every handle. */
+  options?: StoreOptions | undefined;
+}
+
+/** How a further handle differs from the first. */
+export interface HandleOptions extends StoreOptions {
+  /** Stands between the Store and the backend, to observe calls or to make them fail. */
+  intercept?: Interceptor;
+}
+
+/** What a case works with. All that it opens is closed and removed when the case ends. */
+export interface Context {
+  /** A handle on a new, empty store. */
+  readonly store: Store;
+  /** As the adapter and the target's options declare them. */
+  readonly capabilities: Capabilities;
+  /** Opens a further handle. It sees the same keys if the store is shared. */
+  open(options?: HandleOptions): Promise<Store>;
+  /** Opens another store of the same backend, whose name ends in `suffix`. */
+  openNeighbour(suffix: string): Promise<Store>;
+  /** Connects with no Store in between, and so outside any `wrap`. */
+  connect(): Promise<Connection>;
+  /** Closes every handle, then opens one. */
+  reopen(): Promise<Store>;
+  /** Like `reopen`, through a newly built adapter, as the next process would. */
+  restart(): Promise<Store>;
+}

@@ -1,0 +1,50 @@
+import type { Connection } from "@keygrove/core/adapter";
+
+/** Given the real connection, returns the members to use in place of its own. */
+export type Interceptor = (connection: Connection) => Partial<Connection>;
+
+/**
+ * The connection with some members replaced. It has no `readNow` or `writeNow`, which would let
+ * calls slip past a replaced `read` or `write`.
+ */
+export function intercepted(connection: Connection, interceptor: Interceptor): Connection {
+  return {
+    read: connection.read.bind(connection),
+    scan: connection.scan.bind(connection),
+    write: connection.write.bind(connection),
+    sweep: connection.sweep.bind(connection),
+    close: connection.close.bind(connection),
+    erase: connection.erase?.bind(connection),
+    watch: connection.watch?.bind(connection),
+    drop: connection.drop?.bind(connection),
+    concurrency: connection.concurrency,
+    identity: connection.identity,
+    ...interceptor(connection),
+  };
+}
+
+/** The round trips that a handle has made. */
+export interface CallCounts {
+  reads: number;
+  writes: number;
+  readonly intercept: Interceptor;
+}
+
+/** Counts that go up as the handle opened with their `intercept` reads and writes. */
+export function countCalls(): CallCounts {
+  const counts: CallCounts = {
+    reads: 0,
+    writes: 0,
+    intercept: (connection) => ({
+      read: (names, deadline) => {
+        counts.reads++;
+        return connection.read(names, deadline);
+      },
+      write: (commits, deadline) => {
+        counts.writes++;
+        return connection.write(commits, deadline);
+      },
+    }),
+  };
+  return counts;
+}
