@@ -76,8 +76,7 @@ export interface Transaction<V = unknown> {
 
 /** A key's new state, from `watch`. */
 export type Change<V = unknown> =
-  | { type: "set"; name: string; key: Key<V> }
-  | { type: "delete"; name: string };
+  { type: "set"; name: string; key: Key<V> } | { type: "delete"; name: string };
 
 /** What a handle is connected to. Holds no password. */
 export interface StoreInfo extends Capabilities {

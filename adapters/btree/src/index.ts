@@ -1,0 +1,51 @@
+import {
+  type Adapter,
+  type Entry,
+  type MemoryOptions,
+  memoryAdapter,
+  type Range,
+  sortKey,
+  type Table,
+} from "@keygrove/core/adapter";
+import sortedBtree from "sorted-btree";
+
+// A CommonJS package: Node gives its whole exports object, and some bundlers only the class.
+const BTree: typeof sortedBtree.default = sortedBtree.default ?? sortedBtree;
+
+/** An in-memory store on a B+ tree: always in order, and no call costs more than log n. */
+export function btree(options?: MemoryOptions): Adapter {
+  return memoryAdapter("btree", new TreeTable(), options);
+}
+
+class TreeTable implements Table {
+  readonly #tree = new BTree<string, Entry>(undefined, (a, b) => (a < b ? -1 : Number(a !== b)));
+
+  get(name: string): Entry | undefined {
+    return this.#tree.get(sortKey(name));
+  }
+
+  put(entry: Entry): Entry | undefined {
+    const key = sortKey(entry.name);
+    if (this.#tree.set(key, entry, false)) return undefined;
+    const old = this.#tree.get(key);
+    this.#tree.set(key, entry);
+    return old;
+  }
+
+  delete(name: string): Entry | undefined {
+    const key = sortKey(name);
+    const old = this.#tree.get(key);
+    if (old) this.#tree.delete(key);
+    return old;
+  }
+
+  *range({ start, end }: Range, reverse: boolean): Iterable<Entry> {
+    const pairs = reverse
+      ? this.#tree.entriesReversed(end, undefined, true)
+      : this.#tree.entries(start);
+    for (const [key, entry] of pairs) {
+      if (key < start || key >= end) return;
+      yield entry;
+    }
+  }
+}

@@ -1,0 +1,38 @@
+import {
+  type Adapter,
+  type Entry,
+  type MemoryOptions,
+  memoryAdapter,
+  NameMap,
+  type Range,
+  type Table,
+} from "@keygrove/core/adapter";
+
+/** An in-memory store on a hash map. Order is built when a listing needs it, then kept up. */
+export function hash(options?: MemoryOptions): Adapter {
+  return memoryAdapter("hash", new HashTable(), options);
+}
+
+class HashTable implements Table {
+  readonly #entries = new NameMap<Entry>();
+
+  get(name: string): Entry | undefined {
+    return this.#entries.get(name);
+  }
+
+  put(entry: Entry): Entry | undefined {
+    const old = this.#entries.get(entry.name);
+    this.#entries.set(entry.name, entry);
+    return old;
+  }
+
+  delete(name: string): Entry | undefined {
+    const old = this.#entries.get(name);
+    this.#entries.delete(name);
+    return old;
+  }
+
+  range(range: Range, reverse: boolean): Iterable<Entry> {
+    return this.#entries.values(range, reverse);
+  }
+}

@@ -1,0 +1,41 @@
+import { describe, KeygroveError, quote } from "./errors.js";
+
+/** The error for an argument `name` that is not what was `expected`. */
+export function invalidArgument(name: string, expected: string, got: unknown): KeygroveError {
+  return new KeygroveError(
+    "INVALID_ARGUMENT",
+    `${name} must be ${expected}, not ${describe(got)}.`,
+  );
+}
+
+/** Refuses an option that would be ignored. One set to undefined counts as not given. */
+export function checkOptions(options: unknown, known: readonly string[]): void {
+  if (options === undefined) return;
+  if (typeof options !== "object" || options === null || Array.isArray(options)) {
+    throw invalidArgument("The options", "an object", options);
+  }
+  for (const [name, value] of Object.entries(options)) {
+    if (value === undefined || known.includes(name)) continue;
+    throw new KeygroveError(
+      "INVALID_ARGUMENT",
+      `Unknown option ${quote(name)}. The options here are ${known.join(", ")}.`,
+    );
+  }
+}
+
+/** Refuses anything but true, false and undefined. */
+export function checkFlag(name: string, value: unknown): void {
+  if (value === undefined || typeof value === "boolean") return;
+  throw invalidArgument(name, "true or false", value);
+}
+
+/** Refuses anything but a function. */
+export function checkFunction(name: string, value: unknown): void {
+  if (typeof value !== "function") throw invalidArgument(name, "a function", value);
+}
+
+/** The items of an iterable. Text is refused, as it would fall apart into characters. */
+export function itemsOf<T>(name: string, items: Iterable<T>): T[] {
+  if (typeof items === "object" && items?.[Symbol.iterator]) return [...items];
+  throw invalidArgument(name, "an array or another iterable", items);
+}

@@ -1,0 +1,74 @@
+import type { Range } from "../contract/records.js";
+import { sortKey } from "../names/sort-key.js";
+import { SortedMap } from "./sorted-map.js";
+import { sortedOrder } from "./sorted-order.js";
+
+/**
+ * A hash map by canonical name that also has key order. The order is built when it is first needed;
+ * from then on only the names that were touched in between are put in place.
+ */
+export class NameMap<T> {
+  readonly #byName = new Map<string, T>();
+  #order: SortedMap<T> | undefined;
+  #touched: string[] = [];
+
+  get size(): number {
+    return this.#byName.size;
+  }
+
+  get(name: string): T | undefined {
+    return this.#byName.get(name);
+  }
+
+  set(name: string, value: T): void {
+    this.#byName.set(name, value);
+    this.#touch(name);
+  }
+
+  delete(name: string): void {
+    if (this.#byName.delete(name)) this.#touch(name);
+  }
+
+  /** The value at a position in key order. */
+  at(position: number): T | undefined {
+    return this.#ordered().at(position);
+  }
+
+  /** How many values stand before a sort key. */
+  rank(key: string): number {
+    return this.#ordered().rank(key);
+  }
+
+  /** The values in `range`, in key order. The map must not change meanwhile. */
+  values(range: Range, reverse = false): Iterable<T> {
+    return this.#ordered().values(range, reverse);
+  }
+
+  #touch(name: string): void {
+    if (!this.#order) return;
+    // Past this point sorting afresh costs no more than catching up, and the backlog stays bounded.
+    if (this.#touched.push(name) <= this.size / 2 + 16) return;
+    this.#order = undefined;
+    this.#touched = [];
+  }
+
+  #ordered(): SortedMap<T> {
+    this.#order ??= this.#sorted();
+    for (let name = this.#touched.pop(); name !== undefined; name = this.#touched.pop()) {
+      const value = this.#byName.get(name);
+      if (value === undefined) this.#order.delete(sortKey(name));
+      else this.#order.set(sortKey(name), value);
+    }
+    return this.#order;
+  }
+
+  #sorted(): SortedMap<T> {
+    const keys = [...this.#byName.keys()].map(sortKey);
+    const values = [...this.#byName.values()];
+    const order = sortedOrder(keys);
+    return new SortedMap(
+      order.map((at) => keys[at] as string),
+      order.map((at) => values[at] as T),
+    );
+  }
+}

@@ -1,0 +1,111 @@
+import type { Adapter, Awaitable } from "../contract/adapter.js";
+import type { Check, Commit, Entry, Mutation, Outcome } from "../contract/records.js";
+import { crossPartitionError, namesIn } from "../names/partition.js";
+import { asFault } from "./batch.js";
+import { reading, type Work, writing } from "./job.js";
+import { Link } from "./link.js";
+import { Pipeline } from "./pipeline.js";
+import { Sweeper } from "./sweeper.js";
+import { Turns } from "./turns.js";
+import { Versions } from "./versions.js";
+
+/** What a handle and all its scopes share. It deals in full names and encoded values. */
+export class Engine {
+  readonly adapter: Adapter;
+  readonly timeout: number;
+  readonly partitioned: boolean;
+  readonly link: Link;
+  /** For the steps of a call that holds a turn. Any other call goes through `inOrder`. */
+  readonly pipeline: Pipeline;
+  readonly turns: Turns;
+  readonly sweeper: Sweeper;
+  readonly #versions = new Versions();
+  readonly #running = new Set<Promise<unknown>>();
+
+  constructor(adapter: Adapter, timeout: number, partitioned: boolean) {
+    this.adapter = adapter;
+    this.timeout = timeout;
+    this.partitioned = partitioned || adapter.capabilities.partitioned;
+    this.link = new Link(adapter, timeout);
+    this.pipeline = new Pipeline(this.link, timeout);
+    this.turns = new Turns(timeout);
+    this.sweeper = new Sweeper(this.link);
+  }
+
+  /** Does `work` after the earlier calls on its keys. */
+  inOrder<Request, Result>(work: Work<Request, Result>): Promise<Result> {
+    if (this.turns.isIdle) return this.pipeline.submit(work);
+    return this.turns.pass(work, (due) => this.pipeline.submit(work, due));
+  }
+
+  /** Reads one key in call order: at once if the backend can and nothing is ahead. */
+  read(name: string): Awaitable<Entry | undefined> {
+    const { connection } = this.link;
+    if (connection?.readNow && this.#isIdle) {
+      try {
+        return connection.readNow(name);
+      } catch {
+        // The pipeline tries again, and reports the fault if it lasts.
+      }
+    }
+    return this.inOrder(reading([name])).then(first);
+  }
+
+  /** Applies a commit in call order: at once if the backend can and nothing is ahead. */
+  write(commit: Commit): Awaitable<Outcome> {
+    const { connection } = this.link;
+    if (!connection?.writeNow || !this.#isIdle) return this.inOrder(writing(commit));
+    try {
+      return connection.writeNow(commit);
+    } catch (thrown) {
+      throw asFault(thrown, true);
+    }
+  }
+
+  /** Gives checks and mutations their version, if they keep the partition rule. */
+  commitOf(checks: readonly Check[], mutations: readonly Mutation[]): Commit {
+    const commit = { version: this.#versions.next(), checks, mutations };
+    const crossing = this.partitioned && crossPartitionError(namesIn(commit));
+    if (crossing) throw crossing;
+    if (mutations.some(expires)) this.sweeper.expectExpiry();
+    return commit;
+  }
+
+  /** Makes `close` wait for a call that at times holds neither a turn nor a job. */
+  async keepOpenFor<T>(call: Promise<T>): Promise<T> {
+    this.#running.add(call);
+    try {
+      return await call;
+    } finally {
+      this.#running.delete(call);
+    }
+  }
+
+  /** Resolves once the calls accepted so far have settled, whatever is accepted meanwhile. */
+  async settled(): Promise<void> {
+    await Promise.allSettled(this.#running);
+    await this.turns.settled();
+    await this.pipeline.settled();
+  }
+
+  /** Finishes the calls already accepted, then disconnects. */
+  async close(): Promise<void> {
+    do await this.settled();
+    while (!this.#isIdle || this.#running.size > 0);
+    this.pipeline.stop();
+    await this.sweeper.stop();
+    await this.link.close();
+  }
+
+  get #isIdle(): boolean {
+    return this.pipeline.isIdle && this.turns.isIdle;
+  }
+}
+
+function first<T>(items: readonly T[]): T | undefined {
+  return items[0];
+}
+
+function expires({ content }: Mutation): boolean {
+  return content !== undefined && (content.ttl !== undefined || content.expiresAt !== undefined);
+}

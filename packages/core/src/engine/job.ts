@@ -1,0 +1,100 @@
+import type { Awaitable, Connection, Deadline } from "../contract/adapter.js";
+import type { Commit, Entry, Outcome, Page, Range, Scan } from "../contract/records.js";
+import { KeygroveError } from "../errors.js";
+import { namesIn } from "../names/partition.js";
+import { type Footprint, NONE } from "./footprint.js";
+
+/** One kind of request to a connection, and how several of them share a round trip. */
+export interface Operation<Request, Result> {
+  /** Operations of one lane share its `concurrency`. */
+  readonly lane: "read" | "write" | "scan";
+  readonly batches: boolean;
+  /** One result or error for each request. */
+  send(
+    connection: Connection,
+    requests: readonly Request[],
+    deadline: Deadline,
+  ): Awaitable<readonly (Result | KeygroveError)[]>;
+}
+
+/** A request on its way to the backend. */
+export interface Work<Request = unknown, Result = unknown> extends Footprint {
+  readonly operation: Operation<Request, Result>;
+  readonly request: Request;
+  /** Roughly the memory that it holds. */
+  readonly bytes: number;
+}
+
+/** Work that a caller is waiting for. */
+export interface Job extends Work {
+  readonly due: number;
+  /** `sent` lasts only while the backend may be acting on it. */
+  state: "waiting" | "sent" | "settled";
+  resolve(result: unknown): void;
+  reject(error: KeygroveError): void;
+}
+
+type Entries = (Entry | undefined)[];
+
+const READ: Operation<readonly string[], Entries> = {
+  lane: "read",
+  batches: true,
+  async send(connection, requests, deadline) {
+    const names: string[] = [];
+    for (const request of requests) for (const name of request) names.push(name);
+    const slots = await connection.read(names, deadline);
+    if (slots.length !== names.length) throw new TypeError("read gave too few or too many entries");
+    let end = 0;
+    return requests.map(({ length }) => {
+      end += length;
+      const entries = slots.slice(end - length, end);
+      return entries.find((slot) => slot instanceof KeygroveError) ?? (entries as Entries);
+    });
+  },
+};
+
+const WRITE: Operation<Commit, Outcome> = {
+  lane: "write",
+  batches: true,
+  send: (connection, commits, deadline) => connection.write(commits, deadline),
+};
+
+const SCAN: Operation<Scan, Page> = {
+  lane: "scan",
+  batches: false,
+  send: (connection, scans, deadline) =>
+    Promise.all(scans.map((scan) => connection.scan(scan, deadline))),
+};
+
+const ERASE: Operation<readonly Range[], number | undefined> = {
+  lane: "write",
+  batches: false,
+  send: (connection, requests, deadline) =>
+    Promise.all(requests.map((ranges) => connection.erase?.(ranges, deadline))),
+};
+
+/** Reads the entries of `names`. */
+export function reading(names: readonly string[]): Work<readonly string[], Entries> {
+  return { operation: READ, request: names, names, ranges: NONE, writes: false, bytes: 0 };
+}
+
+/** Applies `commit`. */
+export function writing(commit: Commit): Work<Commit, Outcome> {
+  let bytes = 0;
+  for (const { content } of commit.mutations) {
+    bytes += (content?.data.length ?? 0) + (content?.meta?.length ?? 0);
+  }
+  const names = namesIn(commit);
+  return { operation: WRITE, request: commit, names, ranges: NONE, writes: true, bytes };
+}
+
+/** Fetches one page. */
+export function scanning(scan: Scan): Work<Scan, Page> {
+  const { ranges } = scan;
+  return { operation: SCAN, request: scan, names: NONE, ranges, writes: false, bytes: 0 };
+}
+
+/** Deletes `ranges`. The result is undefined from a connection that cannot. */
+export function erasing(ranges: readonly Range[]): Work<readonly Range[], number | undefined> {
+  return { operation: ERASE, request: ranges, names: NONE, ranges, writes: true, bytes: 0 };
+}

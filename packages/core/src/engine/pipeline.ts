@@ -1,0 +1,221 @@
+import type { Connection } from "../contract/adapter.js";
+import { KeygroveError } from "../errors.js";
+import { Batch, type Courier } from "./batch.js";
+import { Claims, describeKeys } from "./footprint.js";
+import type { Job, Work } from "./job.js";
+import type { Link } from "./link.js";
+import { keepAlive, now, sleep, timedOut } from "./time.js";
+
+const MOST_PENDING_JOBS = 500_000;
+const MOST_PENDING_BYTES = 1024 * 1024 * 1024;
+const MOST_BATCH_KEYS = 512;
+/** Fewer than this are not worth a second round trip. */
+const LEAST_SHARE = 16;
+/** How far down the queue one dispatch looks. */
+const WINDOW = 2048;
+
+/**
+ * Carries work to the backend: batched, within its deadline, and in the order of submission
+ * wherever footprints overlap. Work submitted in one run of synchronous code leaves together, in a
+ * microtask, so a lone call waits for nothing.
+ */
+export class Pipeline {
+  readonly #link: Link;
+  readonly #timeout: number;
+  /** The period of the one timer that watches all deadlines. */
+  readonly #tick: number;
+  #watchdog: ReturnType<typeof setInterval> | undefined;
+  /** The queue is `#queue` from `#head` on. */
+  #queue: Job[] = [];
+  #head = 0;
+  #inFlight: Batch[] = [];
+  #pendingJobs = 0;
+  #pendingBytes = 0;
+  #isScheduled = false;
+
+  constructor(link: Link, timeout: number) {
+    this.#link = link;
+    this.#timeout = timeout;
+    this.#tick = Math.min(timeout / 20, 100);
+  }
+
+  get isIdle(): boolean {
+    return this.#pendingJobs === 0;
+  }
+
+  submit<Request, Result>(
+    work: Work<Request, Result>,
+    due = now() + this.#timeout,
+  ): Promise<Result> {
+    if (this.#pendingJobs >= MOST_PENDING_JOBS || this.#pendingBytes > MOST_PENDING_BYTES) {
+      const message = `Too many calls are waiting for the backend to take one on ${describeKeys(work)}. Await some first.`;
+      return Promise.reject(new KeygroveError("UNAVAILABLE", message));
+    }
+    return new Promise((resolve, reject) => {
+      const { operation, request, names, ranges, writes, bytes } = work;
+      const state = "waiting";
+      this.#queue.push({
+        operation,
+        request,
+        names,
+        ranges,
+        writes,
+        bytes,
+        due,
+        state,
+        resolve,
+        reject,
+      });
+      this.#pendingBytes += bytes;
+      if (this.#pendingJobs++ === 0) {
+        this.#watchdog ??= setInterval(() => this.#expire(), this.#tick);
+        keepAlive(this.#watchdog, true);
+      }
+      this.#schedule();
+    });
+  }
+
+  #schedule(): void {
+    if (this.#isScheduled || this.#head === this.#queue.length) return;
+    this.#isScheduled = true;
+    // A Promise job: Node's queueMicrotask would add async-hooks bookkeeping to every call.
+    void Promise.resolve(this.#link.connection ?? this.#link.connect()).then(
+      (connection) => this.#dispatch(connection),
+      (error) => this.#failQueued(error),
+    );
+  }
+
+  #dispatch(connection: Connection): void {
+    this.#isScheduled = false;
+    const courier: Courier = {
+      connection,
+      margin: 2 * this.#tick,
+      settle: (job, result) => this.#settle(job, result),
+    };
+    for (const batch of this.#takeBatches(connection.concurrency ?? 1)) {
+      void batch.deliver(courier).then(() => this.#land(batch));
+    }
+  }
+
+  /** Moves every job that can go now from the queue into a new batch in flight. */
+  #takeBatches(concurrency: number): Batch[] {
+    // Equal shares keep the client busy with one batch while the server works on another.
+    const share = Math.max(LEAST_SHARE, Math.ceil(this.#pendingJobs / concurrency));
+    const mostKeys = Math.min(share, MOST_BATCH_KEYS);
+    const taken: Batch[] = [];
+    const held = { jobs: [] as Job[], reads: new Claims(), writes: new Claims() };
+    const end = Math.min(this.#queue.length, this.#head + WINDOW);
+    for (let at = this.#head; at < end; at++) {
+      const job = this.#queue[at] as Job;
+      if (job.state === "settled") continue;
+      const last = taken.findLast(({ operation }) => operation === job.operation);
+      const open = last?.hasRoomFor(job, mostKeys) ? last : undefined;
+      const mustWait =
+        (!open && this.#busyLanes(job) >= concurrency) ||
+        held.writes.overlaps(job) ||
+        (job.writes && held.reads.overlaps(job)) ||
+        this.#inFlight.some((batch) => batch !== open && collides(batch, job));
+      if (mustWait) {
+        held.jobs.push(job);
+        (job.writes ? held.writes : held.reads).add(job);
+      } else if (open) {
+        open.add(job);
+      } else {
+        const batch = new Batch(job.operation);
+        batch.add(job);
+        taken.push(batch);
+        this.#inFlight.push(batch);
+      }
+    }
+    this.#requeue(held.jobs, end);
+    if (this.#inFlight.length === 0) this.#schedule();
+    return taken;
+  }
+
+  #busyLanes({ operation: { lane } }: Job): number {
+    return this.#inFlight.reduce(
+      (busy, { operation }) => busy + Number(operation.lane === lane),
+      0,
+    );
+  }
+
+  /** Makes `jobs` all that is left of the queue before `end`, without moving a long tail. */
+  #requeue(jobs: Job[], end: number): void {
+    if (end * 2 >= this.#queue.length) {
+      this.#queue = end === this.#queue.length ? jobs : jobs.concat(this.#queue.slice(end));
+      this.#head = 0;
+    } else {
+      this.#head = end - jobs.length;
+      for (const [at, job] of jobs.entries()) this.#queue[this.#head + at] = job;
+    }
+  }
+
+  #land(batch: Batch): void {
+    this.#inFlight = this.#inFlight.filter((other) => other !== batch);
+    this.#schedule();
+  }
+
+  #settle(job: Job, result: unknown): void {
+    if (job.state === "settled") return;
+    job.state = "settled";
+    this.#pendingBytes -= job.bytes;
+    if (--this.#pendingJobs === 0) keepAlive(this.#watchdog, false);
+    if (result instanceof KeygroveError) job.reject(result);
+    else job.resolve(result);
+  }
+
+  #failQueued(error: KeygroveError): void {
+    this.#isScheduled = false;
+    const jobs = this.#queue.slice(this.#head);
+    this.#requeue([], this.#queue.length);
+    for (const job of jobs) this.#settle(job, error);
+  }
+
+  /** Fails what would be overdue by the next tick, and frees the lanes of batches given up on. */
+  #expire(): void {
+    if (this.isIdle) this.stop();
+    const limit = now() + this.#tick;
+    for (const job of this.#jobs()) {
+      if (job.due <= limit && job.state !== "settled") this.#settle(job, this.#overdue(job));
+    }
+    const waiting = this.#queue.slice(this.#head).filter(({ state }) => state !== "settled");
+    this.#requeue(waiting, this.#queue.length);
+    for (const batch of this.#inFlight) {
+      if (batch.jobs.every(({ state }) => state === "settled")) this.#land(batch);
+    }
+  }
+
+  #overdue(job: Job): KeygroveError {
+    const keys = describeKeys(job);
+    if (!job.writes || job.state !== "sent") {
+      return timedOut(
+        `waiting for the backend to ${job.writes ? "write" : "read"} ${keys}`,
+        this.#timeout,
+      );
+    }
+    return new KeygroveError(
+      "OUTCOME_UNKNOWN",
+      `The write to ${keys} was sent, and no answer came within the timeout of ${this.#timeout} ms. ` +
+        "It was applied at most once: read to find out.",
+    );
+  }
+
+  /** Stops the timer until the next submission. */
+  stop(): void {
+    clearInterval(this.#watchdog);
+    this.#watchdog = undefined;
+  }
+
+  /** Resolves once every job submitted so far has settled. */
+  async settled(): Promise<void> {
+    for (const job of this.#jobs()) while (job.state !== "settled") await sleep(1);
+  }
+
+  #jobs(): Job[] {
+    return this.#queue.slice(this.#head).concat(...this.#inFlight.map(({ jobs }) => jobs));
+  }
+}
+
+function collides(batch: Batch, job: Job): boolean {
+  return (job.writes || batch.operation.lane === "write") && batch.claims.overlaps(job);
+}

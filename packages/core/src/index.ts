@@ -1,0 +1,28 @@
+export type {
+  Adapter,
+  Awaitable,
+  Capabilities,
+  ChangeListener,
+  Connection,
+  Deadline,
+} from "./contract/adapter.js";
+export type * from "./contract/records.js";
+export { type ErrorCode, type ErrorDetails, KeygroveError } from "./errors.js";
+export type { LookupStep, LookupTrace } from "./keys/cascade.js";
+export type { Conversions } from "./keys/conversion.js";
+export type { Cursor } from "./keys/cursor.js";
+export { Key, type KeyField, type KeyOptions } from "./keys/key.js";
+export { KeySet, type LookupOptions } from "./keys/key-set.js";
+export type { MatchField } from "./keys/search.js";
+export { LIMITS } from "./limits.js";
+export { mount } from "./mounts/mount.js";
+export { arrayIndex, isArrayIndex } from "./names/array-index.js";
+export { type KeyInput, KeyPath, type Part } from "./names/key-path.js";
+export { parseLegacyName } from "./names/legacy-name.js";
+export type { Namespace } from "./names/parsed-name.js";
+export { createStore, openStore } from "./store/create-store.js";
+export type { SchemaIssue, SchemaVerdict, StandardSchemaV1 } from "./store/standard-schema.js";
+export type * from "./store/store.js";
+export * from "./transfer/index.js";
+export { decodeValue, encodeValue } from "./values/codec.js";
+export type { Meta } from "./values/meta.js";

@@ -1,0 +1,304 @@
+import { checkFunction, checkOptions, invalidArgument, itemsOf } from "../arguments.js";
+import { NameMap } from "../collections/name-map.js";
+import type { Range } from "../contract/records.js";
+import { KeygroveError, quote } from "../errors.js";
+import { isArrayIndex } from "../names/array-index.js";
+import { canonicalName, prefixPath } from "../names/canonical-name.js";
+import { type KeyInput, KeyPath } from "../names/key-path.js";
+import { NAMESPACE_PREFIX } from "../names/parsed-name.js";
+import { EVERYTHING } from "../names/ranges.js";
+import { sortKey } from "../names/sort-key.js";
+import { baselines } from "./baseline.js";
+import { cascade, type LookupTrace } from "./cascade.js";
+import { type Conversions, convert } from "./conversion.js";
+import { type Cursor, KeyCursor } from "./cursor.js";
+import { Key, requireKey } from "./key.js";
+import { foldCase, hasValue, type MatchField, matches } from "./search.js";
+import { cascadingRanges, commonAncestor, rebase } from "./subtrees.js";
+
+/** How `KeySet.lookup` searches. */
+export interface LookupOptions {
+  /** Where no key has a name exactly, take the first that has it in another case. */
+  ignoreCase?: boolean | undefined;
+  /** Remove the key that is found. */
+  pop?: boolean | undefined;
+  trace?: LookupTrace | undefined;
+}
+
+/** Keys with distinct names, always in key order. Sets made from a set share its Key objects. */
+export class KeySet<V = unknown> implements Iterable<Key<V>> {
+  readonly #state = { keys: new NameMap<Key<V>>(), revision: 0 };
+  #byFoldedName: Map<string, Key<V>> | undefined;
+
+  constructor(keys?: Iterable<Key<V>>) {
+    if (keys !== undefined) this.append(keys);
+  }
+
+  get size(): number {
+    return this.#state.keys.size;
+  }
+
+  get head(): Key<V> | undefined {
+    return this.at(0);
+  }
+
+  get tail(): Key<V> | undefined {
+    return this.at(-1);
+  }
+
+  /** A negative index counts from the end. */
+  at(index: number): Key<V> | undefined {
+    if (!Number.isInteger(index)) throw invalidArgument("An index", "a whole number", index);
+    return this.#state.keys.at(index < 0 ? this.size + index : index);
+  }
+
+  /** -1 if there is no such key. */
+  indexOf(name: KeyInput): number {
+    const key = this.get(name);
+    return key ? this.#state.keys.rank(sortKey(key.name)) : -1;
+  }
+
+  toArray(): Key<V>[] {
+    return this.#keysIn([EVERYTHING]);
+  }
+
+  /** A new cursor, before the first key. */
+  cursor(): Cursor<V> {
+    return new KeyCursor(this.#state);
+  }
+
+  /** Each step gives the next name in the set as it then is, so the set may change meanwhile. */
+  *[Symbol.iterator](): IterableIterator<Key<V>> {
+    const cursor = this.cursor();
+    for (let key = cursor.next(); key; key = cursor.next()) yield key;
+  }
+
+  /** Adds keys, replacing those of the same name, and locks their names. */
+  append(keys: Key<V> | Iterable<Key<V>>): this {
+    const added = keys instanceof Key ? [keys] : itemsOf("The keys", keys);
+    for (const key of added) requireKey("Each key", key);
+    for (const key of added) this.#state.keys.set(key.name, key.lock("name"));
+    this.#changed();
+    return this;
+  }
+
+  /** Gives the key of this exact name a value, keeping its meta, or adds the key. */
+  set(name: KeyInput, value: V): this {
+    const key = this.get(name);
+    if (!key) return this.append(new Key(name, value));
+    key.value = value;
+    return this;
+  }
+
+  /** The key of this exact name. */
+  get(name: KeyInput): Key<V> | undefined {
+    return this.#state.keys.get(canonicalName(name));
+  }
+
+  has(name: KeyInput): boolean {
+    return this.get(name) !== undefined;
+  }
+
+  delete(name: KeyInput): Key<V> | undefined {
+    return this.#remove(this.get(name));
+  }
+
+  /** Removes the last key. */
+  pop(): Key<V> | undefined {
+    return this.#remove(this.tail);
+  }
+
+  /** Removes the first key. */
+  shift(): Key<V> | undefined {
+    return this.#remove(this.head);
+  }
+
+  removeAt(index: number): Key<V> | undefined {
+    return this.#remove(this.at(index));
+  }
+
+  clear(): void {
+    this.#state.keys = new NameMap();
+    this.#changed();
+  }
+
+  /** Finds a plain name through `spec:/` and the namespaces, and any other name exactly. */
+  lookup(name: KeyInput, options?: LookupOptions): Key<V> | undefined {
+    const isExact = typeof name === "string" && NAMESPACE_PREFIX.test(name);
+    if (isExact && options === undefined) return this.get(name);
+    checkOptions(options, ["ignoreCase", "pop", "trace"]);
+    const search = cascade<V>(KeyPath.from(name), options?.trace);
+    let step = search.next();
+    while (!step.done) {
+      const key = this.#state.keys.get(step.value);
+      step = search.next(key ?? (options?.ignoreCase ? this.#inAnyCase(step.value) : undefined));
+    }
+    return options?.pop ? this.#remove(step.value) : step.value;
+  }
+
+  /** Looks `name` up and converts its value. Throws if it is missing or does not convert. */
+  getAs<T extends keyof Conversions>(name: KeyInput, type: T): Conversions[T] {
+    const key = this.lookup(name);
+    if (key) return convert(key, type);
+    throw new KeygroveError(
+      "INVALID_KEY",
+      `No key answers to ${quote(canonicalName(name))}. Set it, or give it a default in spec:/.`,
+    );
+  }
+
+  findByValue(value: V, options?: { ignoreCase?: boolean | undefined }): KeySet<V> {
+    checkOptions(options, ["ignoreCase"]);
+    return this.filter(hasValue(value, options?.ignoreCase ?? false));
+  }
+
+  /** The keys whose name, value, owner or comment matches; `in` narrows that. */
+  match(
+    pattern: RegExp,
+    options?: { in?: MatchField | readonly MatchField[] | undefined; below?: KeyInput | undefined },
+  ): KeySet<V> {
+    checkOptions(options, ["in", "below"]);
+    return new KeySet(this.#keysBelow(options?.below ?? "").filter(matches(pattern, options?.in)));
+  }
+
+  filter(isKept: (key: Key<V>) => unknown): KeySet<V> {
+    checkFunction("The filter", isKept);
+    return new KeySet(this.toArray().filter((key) => isKept(key)));
+  }
+
+  /** Removes what `below` gives, and returns it. */
+  cut(name: KeyInput): KeySet<V> {
+    const keys = this.#keysBelow(name);
+    for (const key of keys) this.#remove(key);
+    return new KeySet(keys);
+  }
+
+  /** The key `name` and all below it. A plain name applies to every namespace too. */
+  below(name: KeyInput): KeySet<V> {
+    return new KeySet(this.#keysBelow(name));
+  }
+
+  /** A copy that saves as this set would. With `deep` its keys are copies too. */
+  dup(options?: { deep?: boolean | undefined }): KeySet<V> {
+    checkOptions(options, ["deep"]);
+    const copy = new KeySet(this.toArray().map((key) => (options?.deep ? key.dup() : key)));
+    baselines.set(copy, new Map(baselines.get(this)));
+    return copy;
+  }
+
+  /** Replaces this set's keys with those of `other`. */
+  copyFrom(other: Iterable<Key<V>>): this {
+    this.#state.keys = new KeySet<V>().append(other).#state.keys;
+    this.#changed();
+    return this;
+  }
+
+  /** Moves what `below(from)` gives to `to`, and says how many. Refuses to replace a key. */
+  rename(from: KeyInput, to: KeyInput): number {
+    const [source, target] = [prefixPath(from), prefixPath(to)];
+    const moving = new Set(this.#keysBelow(source));
+    const moved = new Map<string, Key<V>>();
+    for (const key of moving) {
+      const copy = key.dup();
+      copy.path = rebase(key.path, source, target);
+      const occupant = moved.get(copy.name) ?? this.get(copy.name);
+      if (occupant && !moving.has(occupant)) {
+        const message = `Renaming ${quote(key.name)} would replace ${quote(copy.name)}. Remove that first.`;
+        throw new KeygroveError("CONFLICT", message, { keys: [copy.name] });
+      }
+      moved.set(copy.name, copy);
+    }
+    for (const key of moving) this.#remove(key);
+    this.append(moved.values());
+    return moved.size;
+  }
+
+  /** The deepest path that every key is at or below. Undefined if empty or across namespaces. */
+  commonParent(): KeyPath | undefined {
+    const { head, tail } = this;
+    return head && tail && commonAncestor(head.path, tail.path);
+  }
+
+  /** What it takes to get from this set to `other`. `added` and `changed` hold keys of `other`. */
+  diff(other: KeySet<V>): { added: KeySet<V>; changed: KeySet<V>; removed: KeySet<V> } {
+    if (!(other instanceof KeySet)) throw invalidArgument("The other set", "a KeySet", other);
+    return {
+      added: other.filter((key) => !this.has(key.name)),
+      changed: other.filter((key) => this.get(key.name)?.differences(key).length),
+      removed: this.filter((key) => !other.has(key.name)),
+    };
+  }
+
+  /** The elements `#0`, `#1` and so on directly below `parent`, without their children. */
+  array(parent: KeyInput): KeySet<V> {
+    const path = prefixPath(parent);
+    const isElement = ({ path: { parts, baseName } }: Key<V>): boolean =>
+      parts.length === path.parts.length + 1 && isArrayIndex(baseName ?? "");
+    return new KeySet(this.#keysBelow(path).filter(isElement));
+  }
+
+  /** The name after the last element of `parent`, counting elements that only have children. */
+  nextArrayName(parent: KeyInput): KeyPath {
+    const path = prefixPath(parent);
+    let last = "#";
+    for (const range of cascadingRanges(path)) {
+      for (const key of this.#state.keys.values(range, true)) {
+        const part = key.path.parts[path.parts.length] ?? "";
+        if (!isArrayIndex(part)) continue;
+        if (part > last) last = part;
+        if (path.toString() !== "") break;
+      }
+    }
+    return path.child(last).nextIndex();
+  }
+
+  /** Adds an element to the array at `parent`, and returns its key. */
+  push(parent: KeyInput, value: V): Key<V> {
+    const key = new Key(this.nextArrayName(parent), value);
+    this.append(key);
+    return key;
+  }
+
+  toJSON(): Key<V>[] {
+    return this.toArray();
+  }
+
+  [Symbol.for("nodejs.util.inspect.custom")](
+    _depth: number,
+    options: object,
+    inspect: (value: unknown, options: object) => string,
+  ): string {
+    return `KeySet(${this.size}) ${inspect(this.toArray(), options)}`;
+  }
+
+  #keysIn(ranges: readonly Range[]): Key<V>[] {
+    const keys: Key<V>[] = [];
+    for (const range of ranges) for (const key of this.#state.keys.values(range)) keys.push(key);
+    return keys;
+  }
+
+  #keysBelow(name: KeyInput): Key<V>[] {
+    return this.#keysIn(cascadingRanges(prefixPath(name)));
+  }
+
+  #inAnyCase(name: string): Key<V> | undefined {
+    this.#byFoldedName ??= new Map(
+      this.toArray()
+        .reverse()
+        .map((key) => [foldCase(key.name), key]),
+    );
+    return this.#byFoldedName.get(foldCase(name));
+  }
+
+  #remove(key: Key<V> | undefined): Key<V> | undefined {
+    if (key) {
+      this.#state.keys.delete(key.name);
+      this.#changed();
+    }
+    return key;
+  }
+
+  #changed(): void {
+    this.#state.revision++;
+    this.#byFoldedName = undefined;
+  }
+}

@@ -1,0 +1,36 @@
+import type { Range } from "../contract/records.js";
+import { KeyPath } from "../names/key-path.js";
+import { NAMESPACES } from "../names/parsed-name.js";
+import { subtree } from "../names/ranges.js";
+import { sortKeyOf } from "../names/sort-key.js";
+
+/** The paths that `path` stands for: itself and, if it is plain, its parts in every namespace. */
+export function cascadingPaths(path: KeyPath): KeyPath[] {
+  if (path.namespace) return [path];
+  return [path, ...NAMESPACES.map((namespace) => path.inNamespace(namespace))];
+}
+
+/** The keys at and below the paths that `path` stands for. */
+export function cascadingRanges(path: KeyPath): Range[] {
+  const paths = path.toString() === "" ? [path] : cascadingPaths(path);
+  return paths.map((each) => subtree(sortKeyOf(each)));
+}
+
+/** Where `path`, which is at or below `from`, lies once `from` has become `to`. */
+export function rebase(path: KeyPath, from: KeyPath, to: KeyPath): KeyPath {
+  const rest = path.parts.slice(from.parts.length);
+  const namespace = to.namespace ?? (from.namespace ? undefined : path.namespace);
+  if (namespace) return KeyPath.from({ namespace, parts: [...to.parts, ...rest] });
+  const keepsDivider = from.minor.length === 0 && to.minor.length === 0;
+  if (!keepsDivider) return to.child(...rest);
+  const major = [...to.major, ...path.major.slice(from.major.length)];
+  return KeyPath.from({ major, minor: path.minor });
+}
+
+/** The deepest path that both are at or below. */
+export function commonAncestor(one: KeyPath, other: KeyPath): KeyPath | undefined {
+  let ancestor = one.namespace === other.namespace ? one : undefined;
+  while (ancestor && !other.equals(ancestor) && !other.isBelow(ancestor))
+    ancestor = ancestor.parent;
+  return ancestor;
+}

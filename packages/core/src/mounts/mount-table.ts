@@ -1,0 +1,61 @@
+import type { Range } from "../contract/records.js";
+import { configError } from "../contract/settings.js";
+import { messageOf, quote } from "../errors.js";
+import { prefixPath } from "../names/canonical-name.js";
+import { clip, EVERYTHING, subtree } from "../names/ranges.js";
+import { sortKey, sortKeyOf } from "../names/sort-key.js";
+
+/** A stretch of keys that one backend holds. Backend 0 is the root, then the mounts as given. */
+export interface Stretch {
+  readonly backend: number;
+  readonly ranges: readonly Range[];
+}
+
+/** Which backend holds which keys: the mount with the longest prefix, else the root. */
+export class MountTable {
+  /** Ascending, and together they cover every key. */
+  readonly #stretches: (Range & { backend: number })[];
+
+  constructor(prefixes: readonly string[]) {
+    const keys = prefixes.map(mountPoint);
+    const twice = keys.findIndex((key, at) => keys.indexOf(key) < at);
+    if (twice !== -1)
+      throw configError(`The subtree ${quote(prefixes[twice] ?? "")} is mounted twice.`);
+    // A parent sorts before its children, so each mount is cut out of the one around it.
+    this.#stretches = [{ ...EVERYTHING, backend: 0 }];
+    for (const key of keys.toSorted()) {
+      const { start, end } = subtree(key);
+      this.#stretches = this.#stretches.flatMap((outer) => {
+        if (outer.end <= start || end <= outer.start) return [outer];
+        const mounted = { start, end, backend: keys.indexOf(key) + 1 };
+        return [{ ...outer, end: start }, mounted, { ...outer, start: end }];
+      });
+    }
+  }
+
+  backendOf(name: string): number {
+    const key = sortKey(name);
+    return this.#stretches.find(({ end }) => key < end)?.backend ?? 0;
+  }
+
+  /** Each backend's share of `ranges`, leaving out those that have none. */
+  divide(ranges: readonly Range[]): Stretch[] {
+    const shares = new Map<number, Range[]>();
+    for (const { backend, start, end } of this.#stretches) {
+      const share = clip(ranges, { start, end });
+      if (share.length > 0) shares.set(backend, [...(shares.get(backend) ?? []), ...share]);
+    }
+    return [...shares].map(([backend, share]) => ({ backend, ranges: share }));
+  }
+}
+
+function mountPoint(prefix: string): string {
+  let key: string;
+  try {
+    key = sortKeyOf(prefixPath(prefix));
+  } catch (cause) {
+    throw configError(`Cannot mount at ${quote(prefix)}. ${messageOf(cause)}`, cause);
+  }
+  if (key === "") throw configError('The root cannot be a mount. Give its backend as "url".');
+  return key;
+}

@@ -1,0 +1,175 @@
+import type {
+  Adapter,
+  Awaitable,
+  ChangeListener,
+  Connection,
+  Deadline,
+} from "../contract/adapter.js";
+import { mergePages } from "../contract/merge-pages.js";
+import type { Commit, Entry, Outcome, Page, Range, Scan } from "../contract/records.js";
+import { scatter, sumOfNodes } from "../contract/scatter.js";
+import { configError } from "../contract/settings.js";
+import { hintsOf } from "../engine/change-feed.js";
+import { KeygroveError, quote } from "../errors.js";
+import { crossPartitionError, namesIn } from "../names/partition.js";
+import { isAdapter } from "../store/create-store.js";
+import { MountTable } from "./mount-table.js";
+
+/**
+ * An adapter that sends each subtree of `mounts` to its own adapter, longest prefix first, and the
+ * rest to `root`. Keys keep their full names there. A commit cannot span two of them.
+ */
+export function mount(root: Adapter, mounts: Readonly<Record<string, Adapter>>): Adapter {
+  const adapters = [root, ...Object.values(mounts)];
+  if (!adapters.every(isAdapter)) throw configError("mount takes adapters, such as hash() gives.");
+  const prefixes = Object.keys(mounts);
+  const table = new MountTable(prefixes);
+  const describeAll = (texts: readonly string[]): string =>
+    texts
+      .map((text, at) => (at === 0 ? text : `${quote(prefixes[at - 1] ?? "")} at ${text}`))
+      .join(", ");
+  return {
+    name: "mounts",
+    location: describeAll(adapters.map(({ location }) => location)),
+    capabilities: {
+      durable: adapters.every(({ capabilities }) => capabilities.durable),
+      shared: adapters.every(({ capabilities }) => capabilities.shared),
+      // The rule of a partitioned backend holds for its own keys only, so it is kept in `write`.
+      partitioned: false,
+    },
+    async connect(deadline) {
+      const connections = await allOrNone(
+        adapters.map(async (adapter) => adapter.connect(deadline)),
+        (connection) => connection.close(),
+      );
+      const identities = connections.map(
+        ({ identity }, at) => identity ?? adapters[at]?.location ?? "",
+      );
+      return new MountedConnection(table, adapters, connections, describeAll(identities));
+    },
+  };
+}
+
+class MountedConnection implements Connection {
+  readonly identity: string;
+  readonly concurrency: number;
+  readonly erase?: (ranges: readonly Range[], deadline: Deadline) => Promise<number>;
+  readonly #table: MountTable;
+  readonly #adapters: readonly Adapter[];
+  readonly #connections: readonly Connection[];
+
+  constructor(
+    table: MountTable,
+    adapters: readonly Adapter[],
+    connections: readonly Connection[],
+    identity: string,
+  ) {
+    this.#table = table;
+    this.#adapters = adapters;
+    this.#connections = connections;
+    this.identity = identity;
+    // Enough that a backend which stalls leaves a lane for the others.
+    this.concurrency = connections.reduce((sum, { concurrency = 1 }) => sum + concurrency, 0);
+    if (connections.every(({ erase }) => erase)) this.erase = this.#erase;
+  }
+
+  read(
+    names: readonly string[],
+    deadline: Deadline,
+  ): Promise<(Entry | undefined | KeygroveError)[]> {
+    return scatter(
+      names,
+      (name) => this.#at(this.#table.backendOf(name)),
+      (connection, share) => connection.read(share, deadline),
+      { writes: false },
+    );
+  }
+
+  async scan(scan: Scan, deadline: Deadline): Promise<Page> {
+    const pages = this.#table
+      .divide(scan.ranges)
+      .map(async ({ backend, ranges }) => this.#at(backend).scan({ ...scan, ranges }, deadline));
+    return mergePages(await Promise.all(pages), scan);
+  }
+
+  write(commits: readonly Commit[], deadline: Deadline): Promise<(Outcome | KeygroveError)[]> {
+    return scatter(
+      commits,
+      (commit) => this.#route(commit),
+      (route, share) => (route instanceof KeygroveError ? [route] : route.write(share, deadline)),
+      { writes: true },
+    );
+  }
+
+  sweep(limit: number, deadline: Deadline): Promise<number> {
+    return sumOfNodes(this.#connections.map(async (each) => each.sweep(limit, deadline)));
+  }
+
+  async watch(listener: ChangeListener, deadline: Deadline): Promise<() => Promise<void>> {
+    const start = async (
+      connection: Connection,
+      backend: number,
+    ): Promise<() => Awaitable<void>> => {
+      // A backend may hold keys that another mount hides.
+      const changed = (names: readonly string[]): void =>
+        listener.changed(names.filter((name) => this.#table.backendOf(name) === backend));
+      return hintsOf(connection, { changed, missed: () => listener.missed() }, deadline);
+    };
+    const stops = await allOrNone(this.#connections.map(start), (stop) => stop());
+    return () => onEach(stops, (stop) => stop());
+  }
+
+  drop(deadline: Deadline): Promise<void> {
+    return onEach(this.#connections, (connection) => connection.drop?.(deadline));
+  }
+
+  close(): Promise<void> {
+    return onEach(this.#connections, (connection) => connection.close());
+  }
+
+  #erase(all: readonly Range[], deadline: Deadline): Promise<number> {
+    const shares = this.#table.divide(all);
+    return sumOfNodes(
+      shares.map(
+        async ({ backend, ranges }) => (await this.#at(backend).erase?.(ranges, deadline)) ?? 0,
+      ),
+    );
+  }
+
+  #at(backend: number): Connection {
+    return this.#connections[backend] as Connection;
+  }
+
+  #route(commit: Commit): Connection | KeygroveError {
+    const names = namesIn(commit);
+    const [first = ""] = names;
+    const backend = this.#table.backendOf(first);
+    const stray = names.find((name) => this.#table.backendOf(name) !== backend);
+    if (stray !== undefined) {
+      const message = `${quote(first)} and ${quote(stray)} are on different mounts, so one commit cannot hold both. Write them apart.`;
+      return new KeygroveError("CROSS_PARTITION", message, { keys: [first, stray] });
+    }
+    const isPartitioned = this.#adapters[backend]?.capabilities.partitioned;
+    return (isPartitioned ? crossPartitionError(names) : undefined) ?? this.#at(backend);
+  }
+}
+
+/** All the results, or the first failure once those that succeeded are undone. */
+async function allOrNone<T>(
+  attempts: readonly Promise<T>[],
+  undo: (result: T) => unknown,
+): Promise<T[]> {
+  try {
+    return await Promise.all(attempts);
+  } catch (error) {
+    await Promise.allSettled(attempts.map((attempt) => attempt.then(undo)));
+    throw error;
+  }
+}
+
+/** Acts on every item, even when one fails. */
+async function onEach<T>(items: readonly T[], act: (item: T) => unknown): Promise<void> {
+  const attempts = items.map(async (item) => act(item));
+  await Promise.allSettled(attempts);
+  await Promise.all(attempts);
+}

@@ -1,0 +1,57 @@
+import { checkOptions } from "../arguments.js";
+import type { Check, Condition } from "../contract/records.js";
+import type { KeyInput } from "../names/key-path.js";
+import { commitInOrder, stage, type Writes } from "./commits.js";
+import type { Atomic, CommitResult, DeleteOptions, SetOptions } from "./store.js";
+import type { View } from "./view.js";
+import { attributesOf, checkOf, checksOf } from "./write-options.js";
+
+/** Collects one commit. Bad input is kept for `commit` to reject with, so a chain never throws. */
+export class AtomicBuilder<V> implements Atomic<V> {
+  readonly #view: View<V>;
+  readonly #checks: Check[] = [];
+  readonly #writes: Writes = new Map();
+  #refusal: { error: unknown } | undefined;
+
+  constructor(view: View<V>) {
+    this.#view = view;
+  }
+
+  check(key: KeyInput, condition: Condition): this {
+    return this.#add(key, (name) => this.#checks.push(checkOf(name, condition)));
+  }
+
+  set(key: KeyInput, value: V, options?: SetOptions): this {
+    return this.#add(key, (name) => {
+      stage(this.#writes, name, this.#view.content(name, value, attributesOf(options, name)));
+      this.#checks.push(...checksOf(name, options?.if));
+    });
+  }
+
+  delete(key: KeyInput, options?: DeleteOptions): this {
+    return this.#add(key, (name) => {
+      checkOptions(options, ["if"]);
+      stage(this.#writes, name, undefined);
+      this.#checks.push(...checksOf(name, options?.if));
+    });
+  }
+
+  async commit(): Promise<CommitResult> {
+    const view = this.#view;
+    view.requireOpen();
+    if (this.#refusal) throw this.#refusal.error;
+    const { commit, outcome } = await commitInOrder(view.engine, [...this.#checks], this.#writes);
+    if (outcome.ok) return { ok: true, version: commit.version };
+    const conflicts = [...new Set(outcome.conflicts)].map((name) => view.names.relative(name));
+    return { ok: false, conflicts };
+  }
+
+  #add(key: KeyInput, step: (name: string) => unknown): this {
+    try {
+      if (!this.#refusal) step(this.#view.names.full(key));
+    } catch (error) {
+      this.#refusal = { error };
+    }
+    return this;
+  }
+}

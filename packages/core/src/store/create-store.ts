@@ -1,0 +1,54 @@
+import { checkFlag, checkOptions, invalidArgument } from "../arguments.js";
+import type { Adapter } from "../contract/adapter.js";
+import { ChangeFeed } from "../engine/change-feed.js";
+import { Engine } from "../engine/engine.js";
+import { Turns } from "../engine/turns.js";
+import { Updates } from "../engine/updates.js";
+import { KeyPath } from "../names/key-path.js";
+import { ScopeNames } from "./scope-names.js";
+import type { Store, StoreOptions } from "./store.js";
+import { StoreHandle } from "./store-handle.js";
+import { View } from "./view.js";
+
+const DEFAULT_TIMEOUT = 10_000;
+/** Timers fire at once when asked for more. */
+const LONGEST_TIMEOUT = 2 ** 31 - 1;
+
+/** Whether `value` has the shape of an `Adapter`. */
+export function isAdapter(value: unknown): value is Adapter {
+  const { connect, capabilities } = Object(value) as Partial<Adapter>;
+  return typeof connect === "function" && typeof capabilities === "object";
+}
+
+/** A Store on `adapter` that connects on its first call. */
+export function createStore<V = unknown>(adapter: Adapter, options: StoreOptions = {}): Store<V> {
+  if (!isAdapter(adapter))
+    throw invalidArgument("The adapter", "one such as hash() gives", adapter);
+  checkOptions(options, ["timeout", "partitioned"]);
+  const { timeout = DEFAULT_TIMEOUT, partitioned = false } = options;
+  checkFlag("partitioned", partitioned);
+  if (typeof timeout !== "number" || !(timeout > 0 && timeout <= LONGEST_TIMEOUT)) {
+    throw invalidArgument("timeout", "a positive number of milliseconds below 2^31", timeout);
+  }
+  const engine = new Engine(adapter, timeout, partitioned);
+  return new StoreHandle(new View<V>(engine, new ScopeNames(KeyPath.from(""))), {
+    updates: new Updates(engine),
+    reruns: new Turns(timeout),
+    feed: new ChangeFeed(engine),
+  });
+}
+
+/** A Store on `adapter` that is connected, so a wrong address or password fails here. */
+export async function openStore<V = unknown>(
+  adapter: Adapter,
+  options?: StoreOptions,
+): Promise<Store<V>> {
+  const store = createStore<V>(adapter, options);
+  try {
+    await store.info();
+    return store;
+  } catch (error) {
+    await store.close();
+    throw error;
+  }
+}

@@ -1,0 +1,110 @@
+import type { Entry } from "../contract/records.js";
+import { reading } from "../engine/job.js";
+import { backOff, deadlineAt } from "../engine/time.js";
+import { KeygroveError, quote } from "../errors.js";
+import {
+  cascade,
+  LAYERS,
+  type LookupStep,
+  type LookupTrace,
+  reporterFor,
+} from "../keys/cascade.js";
+import type { Key } from "../keys/key.js";
+import { keyFromEntry } from "../keys/key.js";
+import { canonicalName } from "../names/canonical-name.js";
+import { KeyPath } from "../names/key-path.js";
+import { partitionAround } from "../names/ranges.js";
+import { PAST_TEXT } from "../names/sort-key.js";
+import type { View } from "./view.js";
+
+/** What was read, by the caller's names. */
+type Snapshot = Map<string, Entry | undefined>;
+
+/** `Store.lookup`. Its answer holds for one instant, however many reads the links take. */
+export function lookup<V>(
+  view: View<V>,
+  path: KeyPath,
+  trace: LookupTrace | undefined,
+): Promise<Key<V> | undefined> {
+  const report = reporterFor(trace);
+  const names = path.toString() === "" ? [] : [view.names.full(path)];
+  const footprint = { names, ranges: [partitionAround(PAST_TEXT)], writes: false };
+  return view.engine.turns.hold(footprint, async (due) => {
+    const search = new Search(view, path, due);
+    for (let tries = 1; ; tries++) {
+      const { key, steps, isSettled } = await search.run();
+      if (isSettled) {
+        for (const step of steps) report?.(step);
+        const entry = key && search.snapshot.get(key.name);
+        return entry ? view.key(entry) : key;
+      }
+      if (await backOff(tries, deadlineAt(due))) continue;
+      const message = `The keys that ${quote(path.toString())} links to kept changing. Try again.`;
+      throw new KeygroveError("CONFLICT", message, { keys: [path.toString()] });
+    }
+  });
+}
+
+class Search<V> {
+  readonly snapshot: Snapshot = new Map();
+  readonly #view: View<V>;
+  readonly #path: KeyPath;
+  readonly #due: number;
+
+  constructor(view: View<V>, path: KeyPath, due: number) {
+    this.#view = view;
+    this.#path = path;
+    this.#due = due;
+  }
+
+  /** `isSettled`: all that it used was there at one instant. If not, the snapshot is now newer. */
+  async run(): Promise<{ key: Key<V> | undefined; steps: LookupStep[]; isSettled: boolean }> {
+    const steps: LookupStep[] = [];
+    const search = cascade<V>(this.#path, steps);
+    let snapshots = this.snapshot.size === 0 ? 0 : 1;
+    let step = search.next();
+    while (!step.done) {
+      const name = step.value;
+      if (!this.snapshot.has(name)) {
+        await this.#read(this.#likelyNeededWith(name));
+        snapshots++;
+      }
+      const entry = this.snapshot.get(name);
+      step = search.next(entry && keyFromEntry(entry, name));
+    }
+    const isSettled = snapshots === 1 || !(await this.#read([...this.snapshot.keys()]));
+    return { key: step.value, steps, isSettled };
+  }
+
+  /** A spec comes with its layers, so a lookup without links takes one read. */
+  #likelyNeededWith(name: string): string[] {
+    if (!name.startsWith("spec:/")) return [name];
+    const layers = LAYERS.map((layer) => layer + name.slice("spec".length));
+    return [name, ...layers, canonicalName(this.#path)].filter((each) => !this.snapshot.has(each));
+  }
+
+  /** Says whether a name that was read before has changed. */
+  async #read(names: readonly string[]): Promise<boolean> {
+    const fullNames = names.map((name) => this.#storable(name));
+    const wanted = fullNames.filter((name) => name !== undefined);
+    const entries =
+      wanted.length > 0 ? await this.#view.engine.pipeline.submit(reading(wanted), this.#due) : [];
+    const found = new Map(wanted.map((name, at) => [name, entries[at]]));
+    let hasChanged = false;
+    for (const [at, name] of names.entries()) {
+      const entry = found.get(fullNames[at] ?? "");
+      hasChanged ||= this.snapshot.get(name)?.version !== entry?.version;
+      this.snapshot.set(name, entry);
+    }
+    return hasChanged;
+  }
+
+  /** A name that this view could never store, such as an overlong link, is simply not there. */
+  #storable(name: string): string | undefined {
+    try {
+      return this.#view.names.full(KeyPath.from(name));
+    } catch {
+      return undefined;
+    }
+  }
+}

@@ -1,0 +1,61 @@
+import { invalidArgument, itemsOf } from "../arguments.js";
+import type { Commit } from "../contract/records.js";
+import type { Engine } from "../engine/engine.js";
+import { NONE } from "../engine/footprint.js";
+import { writing } from "../engine/job.js";
+import { KeygroveError } from "../errors.js";
+import type { KeyInput } from "../names/key-path.js";
+import { chain, mapAll } from "./awaitable.js";
+import type { SetOptions } from "./store.js";
+import type { View } from "./view.js";
+import { attributesOf, checksOf } from "./write-options.js";
+
+const KEYS_A_STEP = 2048;
+const BYTES_A_STEP = 32 * 1024 * 1024;
+
+/** Validates every entry, then writes them in order, a commit each and a bounded step at a time. */
+export async function setMany<V>(
+  view: View<V>,
+  entries: Iterable<readonly [KeyInput, V, SetOptions?]>,
+): Promise<void> {
+  const { engine } = view;
+  const names: string[] = [];
+  const commits = mapAll(itemsOf("The entries", entries), (entry) => {
+    if (!Array.isArray(entry))
+      throw invalidArgument("Each entry", "[name, value, options?]", entry);
+    const [key, value, options] = entry as readonly [KeyInput, V, SetOptions?];
+    const name = view.names.full(key);
+    const attributes = attributesOf(options, name);
+    const checks = checksOf(name, options?.if);
+    names.push(name);
+    return chain(view.content(name, value, attributes), (content) =>
+      engine.commitOf(checks, [{ name, content }]),
+    );
+  });
+  if (commits instanceof Promise) commits.catch(() => {});
+  await engine.turns.hold({ names, ranges: NONE, writes: true }, async () =>
+    writeInSteps(engine, await commits),
+  );
+}
+
+async function writeInSteps({ pipeline }: Engine, commits: readonly Commit[]): Promise<void> {
+  for (let next = 0; next < commits.length; ) {
+    const step: Promise<unknown>[] = [];
+    for (
+      let bytes = 0;
+      bytes < BYTES_A_STEP && step.length < KEYS_A_STEP && next < commits.length;
+    ) {
+      const work = writing(commits[next++] as Commit);
+      bytes += work.bytes;
+      step.push(pipeline.submit(work));
+    }
+    const failures = (await Promise.allSettled(step)).flatMap((result) =>
+      result.status === "rejected" ? [result.reason as unknown] : [],
+    );
+    if (failures.length > 0) throw failures.find(isOutcomeUnknown) ?? failures[0];
+  }
+}
+
+function isOutcomeUnknown(error: unknown): boolean {
+  return error instanceof KeygroveError && error.code === "OUTCOME_UNKNOWN";
+}

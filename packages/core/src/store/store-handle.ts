@@ -1,0 +1,258 @@
+import { checkFunction, checkOptions, invalidArgument, itemsOf } from "../arguments.js";
+import type { Awaitable } from "../contract/adapter.js";
+import type { Commit, Entry, Outcome } from "../contract/records.js";
+import type { ChangeFeed } from "../engine/change-feed.js";
+import { deleteSelection } from "../engine/delete-tree.js";
+import { reading } from "../engine/job.js";
+import type { Turns } from "../engine/turns.js";
+import type { Updates } from "../engine/updates.js";
+import type { LookupTrace } from "../keys/cascade.js";
+import type { Key } from "../keys/key.js";
+import type { KeySet } from "../keys/key-set.js";
+import { prefixPath } from "../names/canonical-name.js";
+import { type KeyInput, KeyPath } from "../names/key-path.js";
+import { invalidKey } from "../names/parsed-name.js";
+import { AtomicBuilder } from "./atomic.js";
+import { mapAll } from "./awaitable.js";
+import { commitInOrder } from "./commits.js";
+import { load, refresh, save } from "./configuration.js";
+import { listing, visitPages } from "./listing.js";
+import { lookup } from "./lookup.js";
+import { increment, update } from "./revisions.js";
+import { setMany } from "./set-many.js";
+import type { StandardSchemaV1 } from "./standard-schema.js";
+import type {
+  Atomic,
+  Change,
+  DeleteOptions,
+  Listing,
+  ListOptions,
+  SetOptions,
+  SetResult,
+  Store,
+  StoreInfo,
+  Transaction,
+} from "./store.js";
+import { transact } from "./transaction.js";
+import { View } from "./view.js";
+import { Watch } from "./watch.js";
+import { attributesOf, checksOf } from "./write-options.js";
+
+/** What coordinates the calls of a handle and all its scopes. */
+export interface Coordinators {
+  readonly updates: Updates;
+  readonly reruns: Turns;
+  readonly feed: ChangeFeed;
+}
+
+/** The one implementation of `Store`, for whole stores and scopes. `Store` documents each call. */
+export class StoreHandle<V> implements Store<V> {
+  readonly #view: View<V>;
+  readonly #shared: Coordinators;
+  #closing: Promise<void> | undefined;
+
+  constructor(view: View<V>, shared: Coordinators) {
+    this.#view = view;
+    this.#shared = shared;
+  }
+
+  async get(key: KeyInput): Promise<V | undefined> {
+    const found = this.#read(key);
+    const entry = found instanceof Promise ? await found : found;
+    return entry && this.#view.value(entry);
+  }
+
+  async getKey(key: KeyInput): Promise<Key<V> | undefined> {
+    const entry = await this.#read(key);
+    return entry && this.#view.key(entry);
+  }
+
+  async getMany(keys: Iterable<KeyInput>): Promise<(V | undefined)[]> {
+    const view = this.#open();
+    const names = itemsOf("The names", keys).map((key) => view.names.full(key));
+    const entries = names.length === 0 ? [] : await view.engine.inOrder(reading(names));
+    return mapAll(entries, (entry) => entry && view.value(entry));
+  }
+
+  async has(key: KeyInput): Promise<boolean> {
+    return (await this.#read(key)) !== undefined;
+  }
+
+  async set(key: KeyInput, value: V, options?: SetOptions): Promise<SetResult> {
+    const view = this.#open();
+    const { engine } = view;
+    const name = view.names.full(key);
+    const attributes = attributesOf(options, name);
+    const checks = checksOf(name, options?.if);
+    const content = view.content(name, value, attributes);
+    if (content instanceof Promise) {
+      const { commit, outcome } = await commitInOrder(engine, checks, new Map([[name, content]]));
+      return setResult(commit, outcome);
+    }
+    const commit = engine.commitOf(checks, [{ name, content }]);
+    const outcome = engine.write(commit);
+    return setResult(commit, outcome instanceof Promise ? await outcome : outcome);
+  }
+
+  async setMany(entries: Iterable<readonly [KeyInput, V, SetOptions?]>): Promise<void> {
+    return setMany(this.#open(), entries);
+  }
+
+  async delete(key: KeyInput, options?: DeleteOptions): Promise<boolean> {
+    const { engine, names } = this.#open();
+    const name = names.full(key);
+    checkOptions(options, ["if"]);
+    const commit = engine.commitOf(checksOf(name, options?.if), [{ name, content: undefined }]);
+    const outcome = await engine.write(commit);
+    return outcome.ok && outcome.existed[0] === true;
+  }
+
+  async deleteTree(prefix: KeyInput, options?: ListOptions): Promise<number> {
+    const { engine, names } = this.#open();
+    const path = prefixPath(prefix);
+    if (path.toString() === "")
+      throw invalidKey(prefix, "deleteTree refuses the root; call clear()");
+    return deleteSelection(engine, names.select(path, options));
+  }
+
+  async clear(): Promise<number> {
+    const { engine, names } = this.#open();
+    return deleteSelection(engine, names.select());
+  }
+
+  list(prefix?: KeyInput, options?: ListOptions): Listing<Key<V>> {
+    const view = this.#view;
+    return listing(
+      view,
+      () => view.names.select(prefix, options),
+      true,
+      (entry) => view.key(entry),
+    );
+  }
+
+  names(prefix?: KeyInput, options?: ListOptions): Listing<string> {
+    const { names } = this.#view;
+    return listing(
+      this.#view,
+      () => names.select(prefix, options),
+      false,
+      ({ name }) => names.relative(name),
+    );
+  }
+
+  async count(prefix?: KeyInput, options?: ListOptions): Promise<number> {
+    const { engine, names } = this.#open();
+    let count = 0;
+    await visitPages(engine, names.select(prefix, options), false, (page) => {
+      count += page.length;
+    });
+    return count;
+  }
+
+  atomic(): Atomic<V> {
+    return new AtomicBuilder(this.#view);
+  }
+
+  async transaction<R>(body: (tx: Transaction<V>) => Promise<R> | R): Promise<R> {
+    const view = this.#open();
+    checkFunction("The body", body);
+    return view.engine.keepOpenFor(transact(view, this.#shared.reruns, body));
+  }
+
+  async update(key: KeyInput, change: (old: V | undefined) => V | Promise<V>): Promise<V> {
+    const view = this.#open();
+    return update(view, this.#shared.updates, view.names.full(key), change);
+  }
+
+  async increment(key: KeyInput, by = 1, options?: { ttl?: number | undefined }): Promise<number> {
+    const view = this.#open();
+    return increment(view, this.#shared.updates, view.names.full(key), by, options);
+  }
+
+  async load(prefix?: KeyInput, options?: ListOptions): Promise<KeySet<V>> {
+    const view = this.#open();
+    return load(view, view.names.select(prefix, options, true));
+  }
+
+  async refresh(keys: KeySet<V>): Promise<boolean> {
+    return refresh(this.#open(), keys);
+  }
+
+  async save(keys: KeySet<V>): Promise<{ written: number; deleted: number }> {
+    return save(this.#open(), keys);
+  }
+
+  async lookup(
+    key: KeyInput,
+    options?: { trace?: LookupTrace | undefined },
+  ): Promise<Key<V> | undefined> {
+    const view = this.#open();
+    checkOptions(options, ["trace"]);
+    return lookup(view, KeyPath.from(key), options?.trace);
+  }
+
+  async watch(
+    prefix?: KeyInput,
+    options?: { signal?: AbortSignal | undefined },
+  ): Promise<AsyncIterable<Change<V>>> {
+    const view = this.#open();
+    checkOptions(options, ["signal"]);
+    const signal = options?.signal;
+    if (signal !== undefined && typeof signal?.addEventListener !== "function") {
+      throw invalidArgument("signal", "an AbortSignal", signal);
+    }
+    const watch = new Watch(view, view.names.select(prefix));
+    return view.engine.keepOpenFor(
+      watch.start((listener) => this.#shared.feed.listen(listener), signal),
+    );
+  }
+
+  scope<T = V>(
+    prefix: KeyInput,
+    options?: { schema?: StandardSchemaV1<unknown, T> | undefined },
+  ): Store<T> {
+    const view = this.#view;
+    checkOptions(options, ["schema"]);
+    const names = view.names.nested(prefix);
+    return new StoreHandle(new View<T>(view.engine, names, view, options?.schema), this.#shared);
+  }
+
+  async info(): Promise<StoreInfo> {
+    const view = this.#open();
+    const { adapter, partitioned, timeout } = view.engine;
+    const { name: backend, location, capabilities } = adapter;
+    return {
+      backend,
+      location,
+      identity: await view.identity(),
+      ...capabilities,
+      partitioned,
+      timeout,
+    };
+  }
+
+  close(): Promise<void> {
+    const view = this.#view;
+    view.close();
+    this.#closing ??= view.isRoot ? view.engine.close() : view.engine.settled();
+    return this.#closing;
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
+  #open(): View<V> {
+    this.#view.requireOpen();
+    return this.#view;
+  }
+
+  #read(key: KeyInput): Awaitable<Entry | undefined> {
+    const { engine, names } = this.#open();
+    return engine.read(names.full(key));
+  }
+}
+
+function setResult({ version }: Commit, outcome: Outcome): SetResult {
+  return outcome.ok ? { ok: true, created: !outcome.existed[0], version } : { ok: false };
+}

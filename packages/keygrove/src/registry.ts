@@ -1,0 +1,98 @@
+import {
+  type Adapter,
+  configError,
+  isAdapter,
+  type MemoryOptions,
+  messageOf,
+  parseParameters,
+  quote,
+} from "@keygrove/core/adapter";
+
+/** What a factory is told beside the URL. */
+export interface AdapterContext {
+  /** The store to use, in place of any that the URL names. */
+  readonly store?: string | undefined;
+  /** False if a missing file is not to be created. */
+  readonly create?: boolean | undefined;
+  /** What a relative path is relative to. */
+  readonly directory: string;
+}
+
+/** Makes the adapter for a URL of its scheme. */
+export type AdapterFactory = (url: string, context: AdapterContext) => Adapter | Promise<Adapter>;
+
+const SCHEME = /^[a-z][a-z\d+.-]*(?=:|$)/i;
+
+// Each import names its package literally and has a catch: bundlers then take in the adapters that
+// are installed and do not fail on the others.
+const array: AdapterFactory = async (url, context) =>
+  (await import("@keygrove/array").catch(notInstalled("array"))).array(inMemory(url, context));
+const hash: AdapterFactory = async (url, context) =>
+  (await import("@keygrove/hash").catch(notInstalled("hash"))).hash(inMemory(url, context));
+const btree: AdapterFactory = async (url, context) =>
+  (await import("@keygrove/btree").catch(notInstalled("btree"))).btree(inMemory(url, context));
+const sqlite: AdapterFactory = async (url, context) =>
+  (await import("@keygrove/sqlite").catch(notInstalled("sqlite"))).sqlite({ url, ...context });
+const redis: AdapterFactory = async (url, { store }) =>
+  (await import("@keygrove/redis").catch(notInstalled("redis"))).redis({ url, store });
+const postgres: AdapterFactory = async (url, { store }) =>
+  (await import("@keygrove/postgres").catch(notInstalled("postgres"))).postgres({ url, store });
+
+const factories: Map<string, AdapterFactory> = new Map(
+  Object.entries({
+    array,
+    hash,
+    memory: hash,
+    btree,
+    sqlite,
+    redis,
+    rediss: redis,
+    "redis+cluster": redis,
+    "rediss+cluster": redis,
+    "redis+sentinel": redis,
+    "rediss+sentinel": redis,
+    postgres,
+    postgresql: postgres,
+  }),
+);
+
+/** Makes `open` use `factory` for the URLs of `scheme`, in place of any earlier one. */
+export function register(scheme: string, factory: AdapterFactory): void {
+  const name = typeof scheme === "string" ? scheme.replace(/:$/, "") : "";
+  if (SCHEME.exec(name)?.[0] !== name || typeof factory !== "function") {
+    throw configError(
+      'register takes a URL scheme such as "dynamo" and a function that makes its adapter.',
+    );
+  }
+  factories.set(name.toLowerCase(), factory);
+}
+
+/** The adapter for `url`, loaded on first use. */
+export async function adapterFor(url: string, context: AdapterContext): Promise<Adapter> {
+  const scheme = url.includes(":") ? SCHEME.exec(url)?.[0].toLowerCase() : undefined;
+  const factory = factories.get(scheme ?? "");
+  if (scheme === undefined || !factory) {
+    const fault =
+      scheme === undefined ? "The URL has no scheme" : `Unknown scheme ${quote(`${scheme}:`)}`;
+    const known = [...factories.keys()].map((name) => `${name}:`).join(" ");
+    throw configError(`${fault}. The known ones are ${known}`);
+  }
+  const adapter = await factory(url, context);
+  if (isAdapter(adapter)) return adapter;
+  throw configError(`The factory registered for ${scheme}: did not give an adapter.`);
+}
+
+function inMemory(url: string, { store }: AdapterContext): MemoryOptions {
+  const [, scheme = "", rest, query = ""] = /^([^:]*:)(?:\/\/)?([^?]*)\??(.*)$/s.exec(url) ?? [];
+  if (rest) throw configError(`${scheme} takes no address. For a file, use sqlite:PATH.`);
+  const parameters = parseParameters(scheme, query, ["store"]);
+  return { store: store ?? parameters.store };
+}
+
+function notInstalled(name: string): (cause: unknown) => never {
+  return (cause) => {
+    const isMissing = /MODULE_NOT_FOUND/.test(Object(cause).code);
+    const fault = isMissing ? "is not installed" : `failed to load (${messageOf(cause)})`;
+    throw configError(`The ${name} adapter ${fault}. Run: npm install @keygrove/${name}`, cause);
+  };
+}
