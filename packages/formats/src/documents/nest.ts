@@ -1,0 +1,82 @@
+import { type Key, type KeyPath, LIMITS } from "@keygrove/core";
+import { cannotHold, kindOf } from "../errors.js";
+import { isEmptyRecord, isRecord, namesFormList } from "./data.js";
+
+/** What a format of nested lists and objects can write. */
+export interface Dialect {
+  readonly name: string;
+  /** What its writer takes for a value that is no list or object; undefined if there is none. */
+  scalar(value: unknown, key: Key): unknown;
+}
+
+interface Branch {
+  key?: Key;
+  readonly children: Map<string, Branch>;
+}
+
+/** The parts of a key's name below `prefix`, for a format that has nothing but parts. */
+export function partsBelow(prefix: KeyPath, { name, path }: Key, format: string): string[] {
+  if (path.namespace !== prefix.namespace) {
+    throw cannotHold(format, name, `it is in a namespace, so export ${path.namespace}:/ apart`);
+  }
+  if (path.minor.length > 0 && prefix.minor.length === 0) {
+    throw cannotHold(format, name, "it has a minor path");
+  }
+  return path.parts.slice(prefix.parts.length);
+}
+
+/** Ascending keys as one document: the reverse of `flatten`. */
+export async function nest(
+  keys: AsyncIterable<Key>,
+  prefix: KeyPath,
+  dialect: Dialect,
+): Promise<unknown> {
+  const top: Branch = { children: new Map() };
+  for await (const key of keys) {
+    let branch = top;
+    for (const part of partsBelow(prefix, key, dialect.name)) {
+      const child = branch.children.get(part) ?? { children: new Map() };
+      branch.children.set(part, child);
+      branch = child;
+    }
+    branch.key = key;
+  }
+  return documentOf(top, dialect, 0);
+}
+
+/** A key's value with each scalar as the dialect's writer takes it. */
+export function writable(key: Key, dialect: Dialect, depth = 0): unknown {
+  const convert = (value: unknown, level: number): unknown => {
+    if (level > LIMITS.valueDepth)
+      throw cannotHold(dialect.name, key.name, "it is nested too deep");
+    if (Array.isArray(value)) return value.map((item) => convert(item, level + 1));
+    if (isRecord(value)) {
+      const members = Object.entries(value);
+      const broken = members.find(([name]) => dialect.scalar(name, key) === undefined);
+      if (broken) return refuse(broken[0]);
+      return Object.fromEntries(members.map(([name, item]) => [name, convert(item, level + 1)]));
+    }
+    const scalar = dialect.scalar(value, key);
+    return scalar === undefined ? refuse(value) : scalar;
+  };
+  const refuse = (value: unknown): never => {
+    throw cannotHold(dialect.name, key.name, `it holds ${kindOf(value)}`);
+  };
+  return convert(key.value, depth);
+}
+
+function documentOf({ key, children }: Branch, dialect: Dialect, depth: number): unknown {
+  if (children.size === 0) return key ? writable(key, dialect, depth) : {};
+  const isList = namesFormList([...children.keys()]) && !isEmptyRecord(key?.value);
+  if (key && !isEmptyContainer(key.value, isList)) {
+    throw cannotHold(dialect.name, key.name, "it has both a value and keys below it");
+  }
+  const members = [...children].map(
+    ([name, child]) => [name, documentOf(child, dialect, depth + 1)] as const,
+  );
+  return isList ? members.map(([, member]) => member) : Object.fromEntries(members);
+}
+
+function isEmptyContainer(value: unknown, isList: boolean): boolean {
+  return isList ? Array.isArray(value) && value.length === 0 : isEmptyRecord(value);
+}
