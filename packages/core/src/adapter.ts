@@ -8,7 +8,7 @@ export {
   LEASE_MILLISECONDS,
   RETENTION_MILLISECONDS,
 } from "./contract/change-log.js";
-export { expiryOf, failedChecks } from "./contract/judge.js";
+export { expiryOf, failedChecks, outcomesOf } from "./contract/judge.js";
 export { mergePages } from "./contract/merge-pages.js";
 export { fillPage } from "./contract/page.js";
 export type * from "./contract/records.js";

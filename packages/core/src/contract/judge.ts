@@ -1,4 +1,4 @@
-import type { Check, Content } from "./records.js";
+import type { Check, Commit, Content, Outcome } from "./records.js";
 
 /** The names of the checks that fail. `versionOf` gives undefined for an absent or expired key. */
 export function failedChecks(
@@ -16,4 +16,15 @@ export function failedChecks(
 /** When `content` expires, if it is stored at the time `now`. */
 export function expiryOf({ ttl, expiresAt }: Content, now: number): number | undefined {
   return ttl === undefined ? expiresAt : now + ttl;
+}
+
+/** Reads a digit for each check and then each mutation of `commits`: 1 if it held, or the key existed. */
+export function outcomesOf(commits: readonly Commit[], answers: string): Outcome[] {
+  let step = 0;
+  const isYes = (): boolean => answers[step++] === "1";
+  return commits.map(({ checks, mutations }) => {
+    const conflicts = checks.filter(() => !isYes()).map(({ name }) => name);
+    const existed = mutations.map(isYes);
+    return conflicts.length > 0 ? { ok: false, conflicts } : { ok: true, existed };
+  });
 }

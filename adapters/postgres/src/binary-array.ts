@@ -1,0 +1,22 @@
+const HEADER_BYTES = 20;
+const BYTEA = 17;
+
+/**
+ * A `bytea[]` parameter in Postgres's binary form, with text as its UTF-8 bytes. pg would send an
+ * array as text, with every byte in hexadecimal.
+ */
+export function byteaArray(items: readonly (string | Uint8Array | undefined)[]): Buffer {
+  let size = HEADER_BYTES;
+  for (const item of items) size += 4 + Buffer.byteLength(item ?? "");
+  const array = Buffer.allocUnsafe(size);
+  const [dimensions, mayHoldNull, firstIndex] = [1, 1, 1];
+  let at = 0;
+  for (const field of [dimensions, mayHoldNull, BYTEA, items.length, firstIndex])
+    at = array.writeInt32BE(field, at);
+  for (const item of items) {
+    if (typeof item === "object") array.set(item, at + 4);
+    const length = typeof item === "string" ? array.write(item, at + 4) : item?.length;
+    at = array.writeInt32BE(length ?? -1, at) + (length ?? 0);
+  }
+  return array;
+}

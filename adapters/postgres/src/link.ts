@@ -1,0 +1,121 @@
+import { type Deadline, within } from "@keygrove/core/adapter";
+import type pg from "pg";
+import { asFault, isRolledBack } from "./faults.js";
+import { WRONG_ISOLATION } from "./functions.js";
+import type { Server } from "./server.js";
+
+/** A row of text, as the server sent it. */
+export type Row = (string | null)[];
+
+/** Runs one statement on the connection at hand. */
+export type Query = <R = Row>(text: string, values?: unknown[]) => Promise<R[]>;
+
+/** Whatever type parsers the application has set, cells stay text. */
+const AS_TEXT = { getTypeParser: () => (cell: string) => cell } as pg.CustomTypesConfig;
+
+/** Runs statements on pooled connections, each within its deadline and at most once. */
+export class Link {
+  readonly server: Server;
+  readonly #pool: pg.Pool;
+  readonly #release: () => Promise<void> | void;
+  #mustSetIsolation = false;
+
+  constructor(server: Server, connectTimeout: number) {
+    const { pool, release } = server.open(connectTimeout);
+    this.server = server;
+    this.#pool = pool;
+    this.#release = release;
+  }
+
+  /** A statement that changes no entry. */
+  read<R = Row>(text: string, values: unknown[], deadline: Deadline): Promise<R[]> {
+    return this.#withConnection((query) => query<R>(text, values), deadline, "read");
+  }
+
+  /** A call of one of the functions that write. One round trip, where READ COMMITTED is the default. */
+  async write<R = Row>(text: string, values: unknown[], deadline: Deadline): Promise<R[]> {
+    const send = (query: Query): Promise<R[]> => query<R>(text, values);
+    if (this.#mustSetIsolation) return this.transaction(send, deadline, "write");
+    try {
+      return await this.#withConnection(send, deadline, "write");
+    } catch (error) {
+      if (Object((error as Error).cause).code !== WRONG_ISOLATION) throw error;
+      this.#mustSetIsolation = true;
+      return this.transaction(send, deadline, "write");
+    }
+  }
+
+  /** Runs `body` at READ COMMITTED, where each statement sees all that was committed before it. */
+  transaction<T>(
+    body: (query: Query) => Promise<T>,
+    deadline: Deadline,
+    kind: "read" | "write",
+  ): Promise<T> {
+    const inTransaction = async (query: Query): Promise<T> => {
+      await query("BEGIN ISOLATION LEVEL READ COMMITTED");
+      try {
+        const result = await body(query);
+        await query("COMMIT");
+        return result;
+      } catch (error) {
+        if (isRolledBack(error)) await query("ROLLBACK");
+        throw error;
+      }
+    };
+    return this.#withConnection(inTransaction, deadline, kind);
+  }
+
+  async close(): Promise<void> {
+    await this.#release();
+  }
+
+  async #withConnection<T>(
+    body: (query: Query) => Promise<T>,
+    deadline: Deadline,
+    kind: "read" | "write",
+  ): Promise<T> {
+    const client = await this.#checkOut(deadline);
+    const query: Query = async <R>(text: string, values?: unknown[]) =>
+      (await client.query({ text, values, rowMode: "array", types: AS_TEXT })).rows as R[];
+    let isSound = true;
+    try {
+      return await within(deadline, body(query), noAnswer);
+    } catch (thrown) {
+      isSound = isRolledBack(thrown);
+      throw asFault(thrown, this.server, kind);
+    } finally {
+      // The pool listens again from the release on, and destroys a connection that is not sound.
+      client.release(!isSound);
+      client.off("error", reportedByQuery);
+    }
+  }
+
+  #checkOut(deadline: Deadline): Promise<pg.PoolClient> {
+    const client = new Promise<pg.PoolClient>((resolve, reject) => {
+      // With a callback, not a promise: the connection must never be without an error listener.
+      this.#pool.connect((error, connected) => {
+        if (connected) resolve(connected.on("error", reportedByQuery));
+        else reject(error);
+      });
+    });
+    const late = (): Error => {
+      client.then((unused) => unused.off("error", reportedByQuery).release()).catch(() => {});
+      return noAnswer();
+    };
+    return within(deadline, client, late).catch((thrown) => {
+      throw asFault(thrown, this.server, "connect");
+    });
+  }
+}
+
+/** A lost connection fails its query too. Without a listener the event would end the process. */
+function reportedByQuery(): void {}
+
+function noAnswer(): Error {
+  return new Error("No answer came within the timeout");
+}
+
+/** How long a statement may wait for a lock: it gives up in time to report that nothing was written. */
+export function patience(deadline: Deadline): number {
+  return Math.max(1, Math.floor(deadline.remaining() * 0.8));
+}

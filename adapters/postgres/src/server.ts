@@ -1,0 +1,76 @@
+import { configError, parseServerUrl } from "@keygrove/core/adapter";
+import pg from "pg";
+
+/** What is needed of a caller's `Pool` of pg. */
+export interface PostgresPool {
+  readonly totalCount: number;
+  connect(): Promise<unknown>;
+}
+
+/** How to reach Postgres. */
+export interface Server {
+  /** Without the password. */
+  readonly address: string;
+  readonly store?: string | undefined;
+  readonly schema?: string | undefined;
+  readonly secrets: readonly unknown[];
+  /** A pool for one handle, and the way to let go of it. */
+  open(connectTimeout: number): { pool: pg.Pool; release(): Promise<void> | void };
+}
+
+/** The parameters that pg reads from a URL, and those of libpq that hosts put into theirs. */
+const DRIVER_PARAMETERS = [
+  ...["host", "port", "user", "password", "options", "client_encoding", "connect_timeout"],
+  ...["ssl", "sslmode", "sslcert", "sslkey", "sslrootcert", "sslnegotiation", "uselibpqcompat"],
+  ...["application_name", "fallback_application_name", "channel_binding"],
+  ...["statement_timeout", "lock_timeout", "query_timeout", "idle_in_transaction_session_timeout"],
+];
+
+/** The server that a URL names. */
+export function serverOfUrl(text: unknown): Server {
+  const url = parseServerUrl("postgres", text, ["store", "schema", ...DRIVER_PARAMETERS]);
+  if (!/^postgres(ql)?$/.test(url.scheme))
+    throw configError("A Postgres URL starts with postgres:// or postgresql://.");
+  if (url.hosts.includes(",")) throw configError("A Postgres URL takes one host.");
+  const { store, schema, ...parameters } = url.parameters;
+  const [user, password] = [url.username, url.password].map(encodeURIComponent);
+  const place = `${url.hosts}/${encodeURI(url.path)}`;
+  const connectionString = `postgres://${user}:${password}@${place}?${new URLSearchParams(parameters)}`;
+  return {
+    address: `${url.scheme}://${user && `${user}@`}${place}`,
+    store,
+    schema,
+    secrets: [url.password, password, parameters.password],
+    open(connectTimeout) {
+      const pool = new pg.Pool({
+        connectionString,
+        connectionTimeoutMillis: Math.ceil(connectTimeout),
+        allowExitOnIdle: true,
+        keepAlive: true,
+        enableChannelBinding: (parameters.channel_binding ?? "disable") !== "disable",
+      } as pg.PoolConfig);
+      pool.on("error", ignoreIdleFailure);
+      return { pool, release: () => pool.end() };
+    },
+  };
+}
+
+/** The server behind a caller's pool. */
+export function serverOfPool(given: PostgresPool): Server {
+  if (typeof given?.connect !== "function" || typeof given.totalCount !== "number") {
+    throw configError('"pool" must be a Pool of pg.');
+  }
+  const pool = given as pg.Pool;
+  const { password, connectionString = "" } = pool.options ?? {};
+  return {
+    address: "postgres://(the caller's pool)",
+    secrets: [password, connectionString, /:\/\/[^:/]*:(.*)@/.exec(connectionString)?.[1]],
+    open() {
+      pool.on("error", ignoreIdleFailure);
+      return { pool, release: () => void pool.off("error", ignoreIdleFailure) };
+    },
+  };
+}
+
+/** The pool has dropped the connection already. Without a listener the event would end the process. */
+function ignoreIdleFailure(): void {}

@@ -1,0 +1,34 @@
+/** The format that this release reads and writes: docs/formats/postgres.md. */
+export const FORMAT = 1;
+
+/** Creates the tables in `schema`, a quoted identifier. Bytes keep order and text from any collation or encoding. */
+export function createTables(schema: string): string {
+  return `
+    CREATE TABLE ${schema}.keygrove_entries (
+      store      text COLLATE "C" NOT NULL,
+      key        bytea NOT NULL,
+      version    text NOT NULL,
+      kind       text NOT NULL,
+      expires_at bigint,
+      meta       bytea,
+      value      bytea NOT NULL,
+      PRIMARY KEY (store, key)
+    );
+    CREATE INDEX keygrove_entries_by_expiry ON ${schema}.keygrove_entries (store, expires_at)
+      WHERE expires_at IS NOT NULL;
+
+    CREATE TABLE ${schema}.keygrove_watchers (
+      store text COLLATE "C" PRIMARY KEY,
+      until bigint NOT NULL
+    );
+    CREATE TABLE ${schema}.keygrove_changes (
+      store     text COLLATE "C" NOT NULL,
+      xid       xid8 NOT NULL DEFAULT pg_current_xact_id(),
+      logged_at bigint NOT NULL,
+      keys      bytea[],
+      PRIMARY KEY (store, xid)
+    );
+
+    CREATE TABLE ${schema}.keygrove_format (version integer PRIMARY KEY);
+    INSERT INTO ${schema}.keygrove_format VALUES (${FORMAT});`;
+}

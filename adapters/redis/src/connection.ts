@@ -1,0 +1,175 @@
+import {
+  type ChangeListener,
+  type Commit,
+  type Connection,
+  type Deadline,
+  type Entry,
+  KeygroveError,
+  type Outcome,
+  outcomesOf,
+  type Page,
+  type Range,
+  type Scan,
+  scatter,
+  sortKey,
+  sumOfNodes,
+} from "@keygrove/core/adapter";
+import { FORMAT, formatKey, type Layout, prefixOf, type Shard } from "./layout.js";
+import { Link } from "./link.js";
+import { decodeRecord } from "./record.js";
+import { lexBounds, scanShards } from "./scan.js";
+import { READ } from "./scripts/reads.js";
+import { ERASE, SWEEP, WRITE } from "./scripts/writes.js";
+import type { Server } from "./server.js";
+import { inspectServer, openLayout } from "./set-up.js";
+import { Subscription } from "./subscription.js";
+import { writeArguments } from "./write-plan.js";
+
+type Slot = Entry | undefined | KeygroveError;
+type Records = (Buffer | null)[];
+
+const CURRENT_STATE: RegExp = new RegExp(`^${FORMAT}( |$)`);
+
+/** Connects to one store of `server`. */
+export async function connect(
+  server: Server,
+  store: string,
+  deadline: Deadline,
+): Promise<Connection> {
+  const link = new Link(server);
+  try {
+    const serverIdentity = await inspectServer(link, deadline);
+    const layout = await openLayout(link, prefixOf(server.keyPrefix, store), deadline);
+    return new RedisConnection(
+      link,
+      layout,
+      `${serverIdentity} ${server.database} ${layout.prefix}`,
+    );
+  } catch (error) {
+    link.close();
+    throw error;
+  }
+}
+
+class RedisConnection implements Connection {
+  readonly concurrency = 2;
+  readonly identity: string;
+  readonly #link: Link;
+  readonly #layout: Layout;
+  /** Channels are shared by all databases of a server, so it names its own. */
+  readonly #channel: string;
+  #expectsExpiry = false;
+
+  constructor(link: Link, layout: Layout, identity: string) {
+    this.#link = link;
+    this.#layout = layout;
+    this.#channel = `${layout.prefix}changes:${link.server.database}`;
+    this.identity = identity;
+  }
+
+  read(names: readonly string[], deadline: Deadline): Promise<Slot[]> {
+    const read = (shard: Shard, share: readonly string[]): Promise<Slot[]> =>
+      this.#readShard(shard, share, deadline);
+    return this.#byShard(names, (name) => name, read, false);
+  }
+
+  scan(scan: Scan, deadline: Deadline): Promise<Page> {
+    return scanShards(this.#link, this.#layout.shardsOf(scan.ranges), scan, deadline);
+  }
+
+  write(commits: readonly Commit[], deadline: Deadline): Promise<(Outcome | KeygroveError)[]> {
+    const write = async ({ keys }: Shard, share: readonly Commit[]): Promise<Outcome[]> => {
+      const answers = await this.#link.run<Buffer>(
+        WRITE,
+        keys,
+        writeArguments(this.#channel, share),
+        deadline,
+      );
+      return outcomesOf(share, answers.toString("latin1"));
+    };
+    return this.#byShard(
+      commits,
+      ({ checks, mutations }) => (mutations[0] ?? checks[0])?.name ?? "",
+      write,
+      true,
+    );
+  }
+
+  erase(ranges: readonly Range[], deadline: Deadline): Promise<number> {
+    const args = [this.#channel, ...lexBounds(ranges)];
+    return sumOfNodes(
+      this.#layout.shardsOf(ranges).map(({ keys }) => this.#link.run(ERASE, keys, args, deadline)),
+    );
+  }
+
+  sweep(limit: number, deadline: Deadline): Promise<number> {
+    const args = [this.#channel, limit];
+    return sumOfNodes(
+      this.#layout.shards.map(({ keys }) => this.#link.run(SWEEP, keys, args, deadline)),
+    );
+  }
+
+  watch(listener: ChangeListener, deadline: Deadline): Promise<() => void> {
+    return new Subscription(this.#link, this.#layout.shards, this.#channel, listener).start(
+      deadline,
+    );
+  }
+
+  async drop(deadline: Deadline): Promise<void> {
+    const { shards, prefix } = this.#layout;
+    const slots = [...shards.map(({ keys }) => keys), [formatKey(prefix)]];
+    await this.#link.call(
+      (client) => Promise.all(slots.map((keys) => client.unlink(...keys))),
+      deadline,
+      true,
+    );
+  }
+
+  close(): void {
+    this.#link.close();
+  }
+
+  #byShard<Item, Result>(
+    items: readonly Item[],
+    nameOf: (item: Item) => string,
+    send: (shard: Shard, share: readonly Item[]) => Promise<(Result | KeygroveError)[]>,
+    writes: boolean,
+  ): Promise<(Result | KeygroveError)[]> {
+    const { shards } = this.#layout;
+    if (shards.length === 1) return send(shards[0] as Shard, items);
+    return scatter(items, (item) => this.#layout.shardOf(nameOf(item)), send, { writes });
+  }
+
+  /** A plain HMGET does, unless the shard's state is in doubt or the server's clock is needed. */
+  async #readShard(shard: Shard, names: readonly string[], deadline: Deadline): Promise<Slot[]> {
+    const fields = names.map(sortKey);
+    if (!this.#expectsExpiry) {
+      const args = [shard.keys[0], ...fields, ""];
+      const records = (await this.#link.call(
+        (client) => client.callBuffer("hmget", args),
+        deadline,
+      )) as Records;
+      const slots = CURRENT_STATE.test(String(records.at(-1)))
+        ? decodeAll(names, records)
+        : undefined;
+      if (slots && !slots.some(hasExpiry)) return slots;
+    }
+    const slots = decodeAll(
+      names,
+      await this.#link.run<Records>(READ, shard.keys, fields, deadline),
+    );
+    this.#expectsExpiry = slots.some(hasExpiry) || (this.#expectsExpiry && !slots.some(Boolean));
+    return slots;
+  }
+}
+
+function decodeAll(names: readonly string[], records: Records): Slot[] {
+  return names.map((name, at) => {
+    const record = records[at];
+    return record ? decodeRecord(name, record) : undefined;
+  });
+}
+
+function hasExpiry(slot: Slot): boolean {
+  return !(slot instanceof KeygroveError) && slot?.expiresAt !== undefined;
+}

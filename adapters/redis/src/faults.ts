@@ -1,0 +1,67 @@
+import { type ErrorCode, KeygroveError, withoutSecrets } from "@keygrove/core/adapter";
+import type { Server } from "./server.js";
+
+type Refusal = [reply: RegExp, code: ErrorCode, advice: string, transient?: true];
+
+/** Replies that Redis gives before a script has written anything. */
+const REFUSALS: readonly Refusal[] = [
+  [
+    /^(WRONGPASS|NOAUTH)|invalid password|AUTH .*without any password/,
+    "DENIED",
+    "Check the user and the password.",
+  ],
+  [
+    /^NOPERM|user executing the script|ACL failure in script/,
+    "DENIED",
+    "Give the user this right.",
+  ],
+  [/DB index is out of range|SELECT is not allowed/, "CONFIG", "Check the database in the URL."],
+  [/cluster support disabled/, "CONFIG", "This is no cluster: use redis://."],
+  [/^(MOVED|ASK|CROSSSLOT) /, "CONFIG", "This is a cluster: use redis+cluster://."],
+  [/\bOOM /, "UNAVAILABLE", "Delete keys or raise maxmemory."],
+  [/\bMISCONF /, "UNAVAILABLE", "Check the server's disk."],
+  [
+    /\b(READONLY|MASTERDOWN|CLUSTERDOWN|LOADING|BUSY|NOREPLICAS|TRYAGAIN) |^Too many Cluster redirections/,
+    "UNAVAILABLE",
+    "Try again shortly.",
+    true,
+  ],
+  [
+    /\b(WRONGTYPE|KEYGROVE_DAMAGED) /,
+    "CORRUPT",
+    "Restore the store's Redis keys, or delete them all to start afresh.",
+  ],
+  [/\bKEYGROVE_FORMAT /, "UNSUPPORTED_FORMAT", "Upgrade Keygrove; nothing was changed."],
+];
+
+/** The `KeygroveError` for a failed connection or command. `mayHaveWritten`: a write had been sent. */
+export function asFault(thrown: unknown, server: Server, mayHaveWritten: boolean): KeygroveError {
+  if (thrown instanceof KeygroveError) return thrown;
+  const cause = withoutSecrets(Object(thrown).lastNodeError ?? thrown, server.secrets);
+  const finding = `${server.address}: ${cause.message.replace(/\.$/, "")}.`;
+  const [, code, advice, transient] = REFUSALS.find(([reply]) => reply.test(cause.message)) ?? [];
+  if (code) return new KeygroveError(code, `${finding} ${advice}`, { cause, transient });
+  if (!mayHaveWritten) {
+    const details = { cause, transient: !isReply(thrown) };
+    return new KeygroveError("UNAVAILABLE", `${finding} Check that the server is up.`, details);
+  }
+  const unknown = "The write was applied at most once: read to find out.";
+  return new KeygroveError("OUTCOME_UNKNOWN", `${finding} ${unknown}`, { cause });
+}
+
+/** Whether the connection may be of no more use: it failed, or its server is no longer a master. */
+export function needsNewConnection(thrown: unknown): boolean {
+  return !isReply(thrown) || /\b(READONLY|MASTERDOWN|CLUSTERDOWN) /.test((thrown as Error).message);
+}
+
+/** Whether a command met a slot that is still on its way to another node. */
+export function isSlotMoving(thrown: unknown): boolean {
+  return (
+    thrown instanceof Error &&
+    /^Too many Cluster redirections.*(TRYAGAIN|ASK) /.test(thrown.message)
+  );
+}
+
+function isReply(thrown: unknown): boolean {
+  return thrown instanceof Error && thrown.name === "ReplyError";
+}

@@ -1,0 +1,35 @@
+import { type Adapter, checkSettings, configError, storeName } from "@keygrove/core/adapter";
+import { connect } from "./connection.js";
+import { type RedisClient, serverOfClient, serverOfUrl } from "./server.js";
+
+export type { RedisClient } from "./server.js";
+
+/** Where a Redis store is. Give `url` or `client`. */
+export interface RedisOptions {
+  /** `redis://`, `rediss://`, `redis+cluster://h:p,h:p` or `redis+sentinel://h:p,h:p/NAME`. */
+  url?: string | undefined;
+  /**
+   * An ioredis `Redis` or `Cluster`, whose settings and `keyPrefix` are used. Keygrove works on a
+   * duplicate of it, because a client that sends commands again could apply a write twice.
+   */
+  client?: RedisClient | undefined;
+  /** One of the independent stores in the server. Wins over the URL's. */
+  store?: string | undefined;
+}
+
+/** A store in Redis 6.2 or later: alone, behind Sentinel, or as a cluster. */
+export function redis(options: RedisOptions): Adapter {
+  checkSettings("redis", options, ["url", "client", "store"]);
+  const { url, client } = options;
+  if ((url === undefined) === (client === undefined))
+    throw configError("Give redis a url or a client, and not both.");
+  const server = client === undefined ? serverOfUrl(url) : serverOfClient(client);
+  const named = options.store ?? server.store;
+  const store = storeName(named);
+  return {
+    name: "redis",
+    location: server.address + (named === undefined ? "" : `?store=${encodeURIComponent(store)}`),
+    capabilities: { durable: true, shared: true, partitioned: server.isCluster },
+    connect: (deadline) => connect(server, store, deadline),
+  };
+}

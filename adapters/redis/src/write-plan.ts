@@ -1,0 +1,26 @@
+import { type Commit, sortKey } from "@keygrove/core/adapter";
+import type { Argument } from "./link.js";
+import { encodeRecord } from "./record.js";
+
+/** The arguments of the WRITE script. */
+export function writeArguments(channel: string, commits: readonly Commit[]): Argument[] {
+  const args: Argument[] = [channel, ""];
+  let plan = "";
+  for (const { version, checks, mutations } of commits) {
+    const start = args.length;
+    const addStep = (action: string, name: string, operand: Argument): void => {
+      plan += args.length === start ? action.toUpperCase() : action;
+      args.push(sortKey(name), operand);
+    };
+    for (const { name, condition } of checks) {
+      if (typeof condition === "object") addStep("v", name, condition.version);
+      else addStep(condition === "absent" ? "a" : "p", name, "");
+    }
+    for (const { name, content } of mutations) {
+      if (!content) addStep("d", name, "");
+      else addStep(content.ttl === undefined ? "s" : "t", name, encodeRecord(content, version));
+    }
+  }
+  args[1] = plan;
+  return args;
+}

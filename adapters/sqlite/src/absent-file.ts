@@ -1,0 +1,101 @@
+import { existsSync } from "node:fs";
+import {
+  type Adapter,
+  type ChangeListener,
+  type ChangeLog,
+  type Commit,
+  type Connection,
+  configError,
+  type Deadline,
+  type Entry,
+  failedChecks,
+  followChangeLog,
+  type KeygroveError,
+  type Outcome,
+  type Page,
+  type Scan,
+} from "@keygrove/core/adapter";
+
+const POLL_MILLISECONDS = 100;
+
+/** Stands in for a file that may not be created: an empty store, until someone else creates it. */
+export class AbsentFile implements Connection {
+  readonly #path: string;
+  readonly #connect: Adapter["connect"];
+  #file: Promise<Connection> | undefined;
+
+  constructor(path: string, connect: Adapter["connect"]) {
+    this.#path = path;
+    this.#connect = connect;
+  }
+
+  async read(
+    names: readonly string[],
+    deadline: Deadline,
+  ): Promise<(Entry | undefined | KeygroveError)[]> {
+    return (await this.#open(deadline))?.read(names, deadline) ?? names.map(() => undefined);
+  }
+
+  async scan(scan: Scan, deadline: Deadline): Promise<Page> {
+    return (await this.#open(deadline))?.scan(scan, deadline) ?? { entries: [], more: false };
+  }
+
+  async write(
+    commits: readonly Commit[],
+    deadline: Deadline,
+  ): Promise<(Outcome | KeygroveError)[]> {
+    return (
+      (await this.#open(deadline))?.write(commits, deadline) ??
+      commits.map((one) => this.#judge(one))
+    );
+  }
+
+  async sweep(limit: number, deadline: Deadline): Promise<number> {
+    return (await this.#file)?.sweep(limit, deadline) ?? 0;
+  }
+
+  /** Waits for the file, and from then on leaves the hints to it. */
+  async watch(listener: ChangeListener, deadline: Deadline): Promise<() => Promise<void>> {
+    let hints: Promise<(() => unknown) | undefined> | undefined;
+    const arrival: ChangeLog = {
+      start: async (limit) => {
+        if (await hints?.catch(() => undefined)) return;
+        hints = this.#open(limit).then((file) => file?.watch?.(listener, limit));
+        await hints;
+      },
+      renew: () => true,
+      read: async () => ((await hints) || !existsSync(this.#path) ? [] : undefined),
+    };
+    const stopWaiting = await followChangeLog(arrival, listener, {
+      deadline,
+      interval: POLL_MILLISECONDS,
+    });
+    return async () => {
+      stopWaiting();
+      await (await hints)?.();
+    };
+  }
+
+  async close(): Promise<void> {
+    await (await this.#file)?.close();
+  }
+
+  async #open(deadline: Deadline): Promise<Connection | undefined> {
+    if (!this.#file && existsSync(this.#path)) {
+      this.#file = Promise.resolve(this.#connect(deadline));
+      this.#file.catch(() => {
+        this.#file = undefined;
+      });
+    }
+    return this.#file;
+  }
+
+  /** What a commit does to an empty store, unless it would add to it. */
+  #judge({ checks, mutations }: Commit): Outcome | KeygroveError {
+    const conflicts = failedChecks(checks, () => undefined);
+    if (conflicts.length > 0) return { ok: false, conflicts };
+    if (mutations.every(({ content }) => !content))
+      return { ok: true, existed: mutations.map(() => false) };
+    return configError(`${this.#path} does not exist, and "create" is false.`);
+  }
+}

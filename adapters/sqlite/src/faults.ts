@@ -1,0 +1,54 @@
+import { type ErrorCode, KeygroveError, messageOf } from "@keygrove/core/adapter";
+
+// Result codes: https://sqlite.org/rescode.html. The low byte of an extended code is the primary.
+const BUSY = 5;
+const FULL = 13;
+const PROTOCOL = 15;
+const IOERR_WRITE = 778;
+
+const DAMAGED = "It was left as it is; restore it from a backup, or name another file.";
+const WRITABLE = "The file and its folder must be writable.";
+const BY_PRIMARY_CODE: Readonly<Record<number, [ErrorCode, advice: string]>> = {
+  1: ["CORRUPT", DAMAGED],
+  3: ["DENIED", WRITABLE],
+  [BUSY]: ["UNAVAILABLE", "Another process held its lock until the timeout."],
+  8: ["DENIED", WRITABLE],
+  10: ["UNAVAILABLE", "Check the disk and the space on it."],
+  11: ["CORRUPT", DAMAGED],
+  [FULL]: ["UNAVAILABLE", "Free some space and try again."],
+  14: ["DENIED", WRITABLE],
+  26: ["CORRUPT", DAMAGED],
+};
+
+/** Whether another connection's lock was in the way, so that the same call may succeed later. */
+export function isBusy(thrown: unknown): boolean {
+  const primary = resultCode(thrown) & 0xff;
+  return primary === BUSY || primary === PROTOCOL;
+}
+
+/** The `KeygroveError` for a failure that applied nothing. */
+export function asFault(thrown: unknown, path: string): KeygroveError {
+  if (thrown instanceof KeygroveError) return thrown;
+  const [code, advice] = BY_PRIMARY_CODE[resultCode(thrown) & 0xff] ?? ["UNAVAILABLE", ""];
+  return new KeygroveError(code, `${path}: ${messageOf(thrown)}. ${advice}`.trim(), {
+    cause: thrown,
+  });
+}
+
+/** What to throw for a failed COMMIT. Once its frames are written, recovery may yet apply them. */
+export function asCommitFault(thrown: unknown, path: string): unknown {
+  const code = resultCode(thrown);
+  if (isBusy(thrown) || code === FULL || code === IOERR_WRITE) return thrown;
+  const message = `${path}: ${messageOf(thrown)} while committing. Check the disk, then read to see what was applied.`;
+  return new KeygroveError("OUTCOME_UNKNOWN", message, { cause: thrown });
+}
+
+/** The error for a file that is not a whole Keygrove database. */
+export function notOurs(path: string, finding: string): KeygroveError {
+  return new KeygroveError("CORRUPT", `${path} ${finding}. ${DAMAGED}`);
+}
+
+function resultCode(thrown: unknown): number {
+  const { errcode, sqliteExtendedCode } = Object(thrown) as Record<string, number | undefined>;
+  return sqliteExtendedCode ?? errcode ?? 0;
+}

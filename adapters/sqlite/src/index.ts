@@ -1,0 +1,39 @@
+import { existsSync } from "node:fs";
+import { type Adapter, checkSettings, storeName } from "@keygrove/core/adapter";
+import { AbsentFile } from "./absent-file.js";
+import { SqliteConnection } from "./connection.js";
+import { openDatabase } from "./database.js";
+import { IN_MEMORY, locate } from "./location.js";
+
+/** Where a SQLite store is. Give `path` or `url`. */
+export interface SqliteOptions {
+  path?: string | undefined;
+  /** `sqlite:PATH`, with `?store=NAME` if need be. */
+  url?: string | undefined;
+  /** One of the independent stores in the file. Wins over the URL's. */
+  store?: string | undefined;
+  /** False: a missing file is not created, and reads as an empty store until it appears. */
+  create?: boolean | undefined;
+  /** What a relative path is relative to. Default: the working directory. */
+  directory?: string | undefined;
+}
+
+/** A store in one SQLite file: safe across processes, and synced before a write resolves. */
+export function sqlite(options: SqliteOptions): Adapter {
+  checkSettings("sqlite", options, ["path", "url", "store", "create", "directory"]);
+  const { path, store: named } = locate(options);
+  const store = storeName(named);
+  const location = `sqlite:${path}${named === undefined ? "" : `?store=${encodeURIComponent(store)}`}`;
+  const isFile = path !== IN_MEMORY;
+  const connect: Adapter["connect"] = async (deadline) =>
+    new SqliteConnection(await openDatabase(path, deadline), store);
+  return {
+    name: "sqlite",
+    location,
+    capabilities: { durable: isFile, shared: isFile, partitioned: false },
+    connect: (deadline) =>
+      options.create === false && isFile && !existsSync(path)
+        ? new AbsentFile(path, connect)
+        : connect(deadline),
+  };
+}
