@@ -54,6 +54,11 @@ export async function importKeys(
   file: KeyFile,
   options: ImportOptions = {},
 ): Promise<ImportResult> {
+  if (options.replace && file.blank) {
+    // It is what a failed command leaves in a file or a pipe.
+    const message = "The file is empty, so replacing would only delete. Nothing was changed.";
+    throw new KeygroveError("INVALID_VALUE", message);
+  }
   const plan = new Plan(store, file, options.replace ?? false);
   const tally = emptyTally();
   const record = async ({ type, name }: Step): Promise<void> => {

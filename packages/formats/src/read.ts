@@ -21,6 +21,8 @@ export interface KeyFile extends Contents {
   readonly format: FormatName;
   /** Its keys carry their own meta and expiry. */
   readonly lossless: boolean;
+  /** It has nothing but white space. */
+  readonly blank: boolean;
 }
 
 const HEAD_CHARACTERS = 4096;
@@ -32,7 +34,7 @@ export async function readKeys(source: Source, options: ReadOptions = {}): Promi
   return withText(source, options, async (text) => {
     const format = options.format ?? (await detectFormat(text, options.name));
     const { lossless, read } = await loadFormat(format);
-    return { format, lossless, ...(await read(text, at)) };
+    return { format, lossless, blank: await isBlank(text), ...(await read(text, at)) };
   });
 }
 
@@ -57,6 +59,11 @@ async function withText<T>(
   } catch (thrown) {
     throw options.name === undefined ? thrown : located(thrown, options.name);
   }
+}
+
+async function isBlank(text: Text): Promise<boolean> {
+  for await (const chunk of text()) if (/\S/.test(chunk)) return false;
+  return true;
 }
 
 async function detectFormat(text: Text, name = ""): Promise<FormatName> {

@@ -51,6 +51,7 @@ test("an encoding that is named or declared is obeyed", async () => {
 
 test.each([
   [Buffer.concat([Buffer.from("a=é\n"), windows1252("b=é\n")]), {}, /line 2: not UTF-8/],
+  [Buffer.from("a=1\nb=\xcc\xee\xf1\xea\xe2\xe0", "latin1"), {}, /line 2: not UTF-8/],
   [Buffer.from([0x1f, 0x8b, 8, 0]), {}, /gzip/],
   [Buffer.from("a=1"), { encoding: "klingon" }, /Unknown encoding/],
   [windows1252("a=é\n"), { encoding: "utf-8" }, /not valid utf-8/],

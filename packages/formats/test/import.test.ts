@@ -55,6 +55,13 @@ describe("import", () => {
     expect(await values(store)).toEqual({ "p/a": 1, q: 1 });
   });
 
+  test("an empty file imports nothing, and cannot replace", async () => {
+    const [store, file] = [await storeWith({ a: 1 }), await readKeys("\n", { format: "yaml" })];
+    expect(await importKeys(store, file)).toMatchObject({ created: 0 });
+    await expect(importKeys(store, file, { replace: true })).rejects.toThrow(/empty/);
+    expect(await values(store)).toEqual({ a: 1 });
+  });
+
   const megabytes = Object.fromEntries([..."abcde"].map((name) => [name, "x".repeat(14e6)]));
   test.each([
     ["partitions", () => createStore(btree(), { partitioned: true }), { a: 1, b: 2 }],

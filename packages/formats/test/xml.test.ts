@@ -90,6 +90,7 @@ test.each([
   ['<keyset>\n<key name="user:/a\\b"/></keyset>', /line 2: /],
   ['<keyset><key name="/a"/>', /Unclosed root/],
   ["<keyset/><keyset/>", /second root/],
+  ['<key name="/a"><value encoding="json">TRUE</value></key>', /line 1: "TRUE" is not JSON/],
   ["<project/>", /expected Elektra's <keyset>/],
   ["", /no root element/],
   ["<keyset>".repeat(100_000), /nested more than 256/],

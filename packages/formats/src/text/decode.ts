@@ -21,6 +21,8 @@ type Bytes = () => AsyncIterable<Uint8Array> | Iterable<Uint8Array>;
 
 const HEAD_BYTES = 200;
 const DECLARED = /^\s*<\?xml[^>]*\sencoding\s*=\s*["']([\w.:-]+)["']/;
+/** Western text, read as UTF-8, has its bad bytes in ones and twos. Other scripts fill words. */
+const WESTERN_RUN = /^\uFFFD{1,3}$/;
 /** Files that are not text in an encoding we read, by their first bytes in hex. */
 const UNREADABLE: readonly [RegExp, string][] = [
   [/^(fffe0000|0000feff)/, "UTF-32. Save it as UTF-8"],
@@ -63,21 +65,24 @@ function markedEncoding(head: Buffer): string | undefined {
   return declared && !/^(utf|ucs|unicode)/i.test(declared) ? declared : undefined;
 }
 
-/** UTF-8 if it all is, and Windows-1252 if none of it is. A mix would be misread either way. */
+/** UTF-8 if it all is. Else Windows-1252, unless the file looks like a mix or another script. */
 async function guess(bytes: Bytes, { onNotice }: DecodeOptions): Promise<string> {
   if (await isUtf8(bytes)) return "utf-8";
-  let [line, badLine, mixed] = [1, 0, false];
+  let [line, firstBadLine, isWestern] = [1, 0, true];
   for await (const text of decodeAs("utf-8", bytes, false)) {
-    for (const [character] of text.matchAll(/[\n\P{ASCII}]/gu)) {
-      if (character === "\n") line++;
-      else if (character === "\uFFFD") badLine ||= line;
-      else mixed = true;
+    for (const [run] of text.matchAll(/\n|\P{ASCII}+/gu)) {
+      if (run === "\n") line++;
+      else isWestern &&= WESTERN_RUN.test(run);
+      if (run.includes("\uFFFD")) firstBadLine ||= line;
     }
   }
-  if (mixed) {
-    throw faultAt(badLine, "not UTF-8. If the file has another encoding, name it (--encoding).");
+  if (!isWestern) {
+    const problem = "not UTF-8. Name the file's encoding, as in --encoding windows-1252.";
+    throw faultAt(firstBadLine, problem);
   }
-  onNotice?.(`Line ${badLine} is not UTF-8, so the file is read as Windows-1252 (see --encoding).`);
+  onNotice?.(
+    `Line ${firstBadLine} is not UTF-8, so the file is read as Windows-1252 (see --encoding).`,
+  );
   return "windows-1252";
 }
 

@@ -1,4 +1,4 @@
-import { decodeValue, Key, KeygroveError, KeyPath, relocate, storable } from "@keygrove/core";
+import { Key, KeygroveError, KeyPath, relocate, storable } from "@keygrove/core";
 import { messageOf, quote } from "@keygrove/core/adapter";
 import { isWithin } from "../../contents.js";
 import { isRecord } from "../../documents/data.js";
@@ -6,7 +6,7 @@ import { faultAt } from "../../errors.js";
 import type { Contents } from "../../format.js";
 import type { Text } from "../../text/decode.js";
 import { numberedLines } from "../../text/lines.js";
-import { parseBase64, parseExpiry } from "../../text/scalars.js";
+import { parseBase64, parseEncoded, parseExpiry } from "../../text/scalars.js";
 import { DUMP_MARK, DUMP_VERSION, FIELDS, type Fields, Ledger } from "./records.js";
 
 /** Reads the dump through once to check it, and again each time that its keys are wanted. */
@@ -142,5 +142,5 @@ function readValue({ kind, value }: Fields<"key">): unknown {
   if (kind === "bytes") return parseBase64(textOf(value, "value"));
   if (kind !== "json" && kind !== "rich") throw corrupt('"kind" is missing or unknown.');
   if (value === undefined) throw corrupt('"value" is missing.');
-  return kind === "json" ? value : decodeValue({ kind, data: JSON.stringify(value) });
+  return kind === "json" ? value : parseEncoded(kind, JSON.stringify(value));
 }

@@ -1,16 +1,9 @@
-import {
-  decodeValue,
-  Key,
-  KeygroveError,
-  KeyPath,
-  parseLegacyName,
-  relocate,
-} from "@keygrove/core";
+import { Key, KeygroveError, KeyPath, parseLegacyName, relocate } from "@keygrove/core";
 import { quote } from "@keygrove/core/adapter";
 import { contentsOf, isWithin, KeyCollector, ROOT } from "../../contents.js";
 import { faultAt, onLine } from "../../errors.js";
 import type { Contents } from "../../format.js";
-import { parseBase64, parseExpiry } from "../../text/scalars.js";
+import { parseBase64, parseEncoded, parseExpiry } from "../../text/scalars.js";
 import type { Element } from "./parse.js";
 
 /** A name with the owner that an old one such as `user:denise/a` carries. */
@@ -117,13 +110,12 @@ function metaEntry({ attributes: { name, value, encoding }, text }: Element): [s
 function readValue(text: string, encoding: string | undefined, binary: boolean): unknown {
   if (encoding === undefined) return binary ? new TextEncoder().encode(text) : text;
   if (encoding === "base64") return parseBase64(text.replace(/\s/g, ""));
-  if (encoding === "json" || encoding === "rich")
-    return decodeValue({ kind: encoding, data: text });
+  if (encoding === "json" || encoding === "rich") return parseEncoded(encoding, text);
   throw invalid(`unknown encoding ${quote(encoding)}.`);
 }
 
 function jsonText(literal: string): string {
-  const text = decodeValue({ kind: "json", data: literal });
+  const text = parseEncoded("json", literal);
   if (typeof text === "string") return text;
   throw invalid(`${quote(literal)} is not a JSON string.`);
 }
