@@ -1,0 +1,21 @@
+import type { Command } from "commander";
+
+type Loader = () => Promise<{ command: Command }>;
+
+/** Every command, in the order of the help page. Each is loaded only when it is needed. */
+export const COMMANDS: ReadonlyMap<string, Loader> = new Map<string, Loader>([
+  ["get", () => import("./get.js")],
+  ["set", () => import("./set.js")],
+  ["delete", () => import("./delete.js")],
+  ["list", () => import("./list.js")],
+  ["tree", () => import("./tree.js")],
+  ["move", () => import("./move.js")],
+  ["lookup", () => import("./lookup.js")],
+  ["watch", () => import("./watch.js")],
+  ["edit", () => import("./edit.js")],
+  ["info", () => import("./info.js")],
+  ["import", () => import("./import.js")],
+  ["export", () => import("./export.js")],
+  ["copy", () => import("./copy.js")],
+  ["diff", () => import("./diff.js")],
+]);

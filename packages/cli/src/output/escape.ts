@@ -1,0 +1,18 @@
+/** Control characters but tab and newline, and the marks that reorder text on a screen. */
+const DISRUPTIVE = /[^\P{Cc}\t\n]|[\u202a-\u202e\u2066-\u2069]/gu;
+const CONTROL = /\p{Cc}/gu;
+
+function escapeOne(character: string): string {
+  if (character === "\n") return "\\n";
+  return `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`;
+}
+
+/** Text that a terminal shows and does not obey. The escapes are JSON's, so JSON stays valid. */
+export function escapeForTerminal(text: string): string {
+  return text.replace(DISRUPTIVE, escapeOne);
+}
+
+/** Text for one field of one line. */
+export function escapeControls(text: string): string {
+  return text.replace(CONTROL, escapeOne);
+}

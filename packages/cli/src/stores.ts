@@ -1,0 +1,29 @@
+import type { Command } from "commander";
+import { KeygroveError, type OpenOptions, open, type Store } from "keygrove";
+
+/** A command that only reads must not create a file. */
+export type Access = "read" | "write";
+
+/** The `--url`, if one was given. */
+export function urlOf(command: Command): string | undefined {
+  return command.optsWithGlobals().url;
+}
+
+/** What `open` is told beside the URL. */
+export function openOptions(command: Command, access: Access): OpenOptions {
+  return { timeout: command.optsWithGlobals().timeout, create: access === "write" };
+}
+
+/** Opens the configured store. */
+export function openConfigured(command: Command, access: Access): Promise<Store> {
+  return open(urlOf(command), openOptions(command, access));
+}
+
+/** Opens a store that is named by an argument, for the commands that take two. */
+export function openNamed(command: Command, url: string, access: Access): Promise<Store> {
+  if (urlOf(command) !== undefined) {
+    const message = `${command.name()} takes both of its URLs as arguments. Leave out --url.`;
+    throw new KeygroveError("INVALID_ARGUMENT", message);
+  }
+  return open(url, openOptions(command, access));
+}
