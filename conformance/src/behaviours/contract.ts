@@ -5,6 +5,7 @@ import {
   type Commit,
   type Connection,
   type Deadline,
+  deadlineIn,
   KeygroveError,
   type Range,
   type Scan,
@@ -12,7 +13,6 @@ import {
 } from "@keygrove/core/adapter";
 import { type Behaviour, rule } from "../suite/case.js";
 import type { Context } from "../suite/context.js";
-import { deadlineIn } from "../suite/deadline.js";
 
 const ample = (): Deadline => deadlineIn(10_000);
 

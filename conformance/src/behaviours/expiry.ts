@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import type { Store } from "@keygrove/core";
+import { deadlineIn } from "@keygrove/core/adapter";
 import {
   assertContents,
   assertListing,
@@ -9,15 +10,14 @@ import {
 } from "../suite/assertions.js";
 import { type Behaviour, rule } from "../suite/case.js";
 import type { Context } from "../suite/context.js";
-import { deadlineIn } from "../suite/deadline.js";
 import { HOUR, MOMENT, numbered, outlive } from "../suite/samples.js";
 
 /** How far the backend's clock may be from ours. */
 const CLOCK_SKEW: number = HOUR / 6;
 
 /** A handle on a store where the names have expired and no sweep has removed them. */
-async function withExpired({ open }: Context, names: readonly string[]): Promise<Store> {
-  const store = await open({ intercept: () => ({ sweep: (): number => 0 }) });
+async function withExpired({ reopen }: Context, names: readonly string[]): Promise<Store> {
+  const store = await reopen({ intercept: () => ({ sweep: (): number => 0 }) });
   await store.setMany(names.map((name) => [name, 41, { ttl: MOMENT, meta: { old: "yes" } }]));
   await outlive(MOMENT);
   return store;
@@ -117,7 +117,8 @@ export const expiry: Behaviour = {
 
     rule("1,000 expired keys that nobody reads leave nothing behind", async (context) => {
       let reclaimed = 0;
-      const store = await context.open({
+      // The only handle, so that every sweep is counted.
+      const store = await context.reopen({
         intercept: (connection) => ({
           async sweep(limit, deadline): Promise<number> {
             const count = await connection.sweep(limit, deadline);

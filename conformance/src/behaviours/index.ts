@@ -1,4 +1,4 @@
-import type { Behaviour } from "../suite/case.js";
+import type { Behaviour, Randomness } from "../suite/case.js";
 import { batching } from "./batching.js";
 import { callOrder } from "./call-order.js";
 import { commits } from "./commits.js";
@@ -8,11 +8,14 @@ import { deleteTree } from "./delete-tree.js";
 import { expiry } from "./expiry.js";
 import { faults } from "./faults.js";
 import { handles } from "./handles.js";
+import { invariants } from "./invariants.js";
 import { keys } from "./keys.js";
 import { limits } from "./limits.js";
+import { linearizability } from "./linearizability.js";
 import { listings } from "./listings.js";
 import { loadSave } from "./load-save.js";
 import { lookup } from "./lookup.js";
+import { model } from "./model.js";
 import { order } from "./order.js";
 import { paging } from "./paging.js";
 import { partitions } from "./partitions.js";
@@ -25,7 +28,7 @@ import { versions } from "./versions.js";
 import { watch } from "./watch.js";
 
 /** The whole suite, from the plainest rules to those that build on them. */
-export function behaviours(): Behaviour[] {
+export function behaviours(randomness: Randomness): Behaviour[] {
   return [
     contract,
     keys,
@@ -51,5 +54,8 @@ export function behaviours(): Behaviour[] {
     loadSave,
     lookup,
     watch,
+    invariants,
+    linearizability(randomness),
+    model(randomness),
   ];
 }

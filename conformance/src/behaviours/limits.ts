@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { randomBytes } from "node:crypto";
 import { assertContents, existingKey, refuses } from "../suite/assertions.js";
-import { type Behaviour, rule } from "../suite/case.js";
+import { type Behaviour, DEADLINE, rule } from "../suite/case.js";
 import { countCalls } from "../suite/intercept.js";
 import { numbered } from "../suite/samples.js";
 
@@ -13,7 +13,8 @@ const nested = (depth: number): unknown => (depth === 0 ? 1 : [nested(depth - 1)
 export const limits: Behaviour = {
   name: "limits",
   cases: [
-    rule("a value of 16 MiB is stored whole", async ({ store }) => {
+    rule("a value of 16 MiB is stored whole", async ({ open }) => {
+      const store = await open({ timeout: DEADLINE });
       const value = Buffer.alloc(16 * MIB, randomBytes(1021));
       await store.set("k", value);
       assert.ok(value.equals((await store.get("k")) as Uint8Array), "The value came back changed.");
@@ -53,9 +54,10 @@ export const limits: Behaviour = {
       await assertContents(store, {});
     }),
 
-    rule("a subtree past 64 MiB can be listed and not loaded", async ({ store }) => {
+    rule("a subtree past 64 MiB can be listed and not loaded", async ({ open }) => {
+      const store = await open({ timeout: DEADLINE });
       const names = numbered("t/", 13);
-      for (const name of names) await store.set(name, new Uint8Array(5 * MIB));
+      await store.setMany(names.map((name) => [name, new Uint8Array(5 * MIB)]));
       await refuses("LIMIT_EXCEEDED", store.load("t"));
       const listed: unknown[] = [];
       for await (const key of store.list("t")) listed.push([key.name, key.size]);

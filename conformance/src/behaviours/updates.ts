@@ -24,14 +24,18 @@ export const updates: Behaviour = {
       await assertContents(store, { k: { old: [true] } });
     }),
 
-    rule("increment starts from zero and takes any finite step", async ({ store }) => {
-      assert.equal(await store.increment("n"), 1);
-      assert.equal(await store.increment("n", -3), -2);
-      assert.equal(await store.increment("n", 0.5), -1.5);
-      assert.equal(await store.increment("n", 0), -1.5);
-      assert.equal(await store.increment("big", 2 ** 53 - 1), 2 ** 53 - 1);
-      await assertContents(store, { big: 2 ** 53 - 1, n: -1.5 });
-    }),
+    rule(
+      "increment starts from zero and counts for as long as the sum is exact",
+      async ({ store }) => {
+        assert.equal(await store.increment("n"), 1);
+        assert.equal(await store.increment("n", -3), -2);
+        assert.equal(await store.increment("n", 0.5), -1.5);
+        assert.equal(await store.increment("n", 0), -1.5);
+        assert.equal(await store.increment("big", 2 ** 53 - 1), 2 ** 53 - 1);
+        await refuses("INVALID_VALUE", store.increment("big"));
+        await assertContents(store, { big: 2 ** 53 - 1, n: -1.5 });
+      },
+    ),
 
     rule("both keep meta and expiry", async ({ store }) => {
       await store.set("n", 1, { ttl: HOUR, meta: { unit: "hits" } });

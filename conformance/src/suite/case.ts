@@ -40,3 +40,17 @@ export function reasonToLeaveOut({ needs }: Case, capabilities: Capabilities): s
   if (unmet === undefined) return undefined;
   return `the store is ${unmet === "unpartitioned" ? "partitioned" : `not ${unmet}`}`;
 }
+
+/** What the generated cases draw, and how much. */
+export interface Randomness {
+  /** The same seed gives the same calls. */
+  readonly seed: number;
+  /** How many sequences, or histories, each generated case tries. */
+  readonly runs: number;
+}
+
+/** The deadline of a case whose work grows with `runs`. */
+export function deadlineFor({ runs }: Randomness): number {
+  // A timer cannot be set much further off than this.
+  return Math.min(DEADLINE + runs * 2000, 2 ** 30);
+}

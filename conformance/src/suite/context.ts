@@ -31,7 +31,7 @@ export interface Context {
   /** Connects with no Store in between, and so outside any `wrap`. */
   connect(): Promise<Connection>;
   /** Closes every handle, then opens one. */
-  reopen(): Promise<Store>;
+  reopen(options?: HandleOptions): Promise<Store>;
   /** Like `reopen`, through a newly built adapter, as the next process would. */
   restart(): Promise<Store>;
 }

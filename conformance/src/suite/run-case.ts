@@ -1,8 +1,9 @@
 import { randomBytes } from "node:crypto";
+import { addAbortListener } from "node:events";
 import type { Store } from "@keygrove/core";
+import { deadlineIn, within } from "@keygrove/core/adapter";
 import type { Case } from "./case.js";
-import type { Target } from "./context.js";
-import { within } from "./deadline.js";
+import type { HandleOptions, Target } from "./context.js";
 import { capabilitiesOf, ScratchStore } from "./scratch-store.js";
 
 /** Milliseconds that removing a case's stores may take. */
@@ -20,15 +21,30 @@ export function randomStoreName(): string {
 export async function runCase(testCase: Case, target: Target, signal?: AbortSignal): Promise<void> {
   const stores: ScratchStore[] = [];
   const removeAll = (): Promise<unknown> =>
-    within(REMOVAL_DEADLINE, Promise.all(stores.map((store) => store.remove())));
+    bounded(REMOVAL_DEADLINE, Promise.all(stores.map((store) => store.remove())));
   try {
-    await within(testCase.deadline, start(testCase, target, stores), signal);
+    await bounded(testCase.deadline, unlessAborted(start(testCase, target, stores), signal));
   } catch (failure) {
     // What broke the case often breaks the removal too, and is the better thing to report.
     await Promise.allSettled([removeAll()]);
     throw failure;
   }
   await removeAll();
+}
+
+function bounded<T>(milliseconds: number, work: Promise<T>): Promise<T> {
+  return within(
+    deadlineIn(milliseconds),
+    work,
+    () => new Error(`No end after ${milliseconds} ms.`),
+  );
+}
+
+function unlessAborted(work: Promise<void>, signal: AbortSignal | undefined): Promise<void> {
+  return new Promise((resolve, reject) => {
+    const listener = signal && addAbortListener(signal, () => reject(signal.reason));
+    work.finally(() => listener?.[Symbol.dispose]()).then(resolve, reject);
+  });
 }
 
 async function start(testCase: Case, target: Target, stores: ScratchStore[]): Promise<void> {
@@ -50,9 +66,9 @@ async function start(testCase: Case, target: Target, stores: ScratchStore[]): Pr
       stores.push(neighbour);
       return neighbour.claim();
     },
-    async reopen(): Promise<Store> {
+    async reopen(options?: HandleOptions): Promise<Store> {
       await scratch.closeAll();
-      return scratch.open();
+      return scratch.open(options);
     },
     async restart(): Promise<Store> {
       await scratch.closeAll();

@@ -1,7 +1,11 @@
 import { KeygroveError, openStore, type Store } from "@keygrove/core";
-import type { Adapter, Capabilities, Connection } from "@keygrove/core/adapter";
+import {
+  type Adapter,
+  type Capabilities,
+  type Connection,
+  deadlineIn,
+} from "@keygrove/core/adapter";
 import type { HandleOptions, Target } from "./context.js";
-import { deadlineIn } from "./deadline.js";
 import { intercepted } from "./intercept.js";
 
 const CONNECT_TIMEOUT: number = 10_000;

@@ -1,9 +1,9 @@
 import assert from "node:assert/strict";
 import type { Capabilities } from "@keygrove/core/adapter";
-import { behaviours } from "../behaviours/index.js";
-import { type Case, reasonToLeaveOut, rule } from "../suite/case.js";
-import type { Target } from "../suite/context.js";
-import { REMOVAL_DEADLINE, runCase } from "../suite/run-case.js";
+import { behaviours } from "./behaviours/index.js";
+import { type Case, reasonToLeaveOut, rule } from "./suite/case.js";
+import type { Target } from "./suite/context.js";
+import { REMOVAL_DEADLINE, runCase } from "./suite/run-case.js";
 
 /** The two functions of vitest, or of a framework like it, that the suite needs. */
 export interface TestFramework {
@@ -20,10 +20,15 @@ export interface ConformanceOptions extends Target {
    * any adapter is built, so this repeats what the adapter declares, and a test compares the two.
    */
   capabilities?: Partial<Capabilities> | undefined;
+  /** For the generated cases. Default 1, so that a test run repeats. */
+  seed?: number | undefined;
+  /** How many sequences, or histories, each generated case tries. Default 20. */
+  runs?: number | undefined;
 }
 
 /** Registers every case that applies to the backend as a test. */
 export function conformance({ describe, test }: TestFramework, target: ConformanceOptions): void {
+  const { seed = 1, runs = 20 } = target;
   const stated: Capabilities = {
     durable: true,
     shared: true,
@@ -38,7 +43,7 @@ export function conformance({ describe, test }: TestFramework, target: Conforman
 
   describe(target.name, () => {
     register(declares(stated));
-    for (const { name, cases } of behaviours()) {
+    for (const { name, cases } of behaviours({ seed, runs })) {
       const chosen = cases.filter((testCase) => !reasonToLeaveOut(testCase, stated));
       if (chosen.length > 0) describe(name, () => chosen.forEach(register));
     }

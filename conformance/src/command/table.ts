@@ -1,0 +1,67 @@
+import { stripVTControlCharacters } from "node:util";
+import type { CaseResult, Report } from "./report.js";
+
+const STATUSES: readonly CaseResult["status"][] = ["passed", "failed", "left out"];
+const DETAIL_LINES: number = 40;
+const DETAIL_WIDTH: number = 400;
+
+/** Text from a backend or an adapter, made safe for a terminal. */
+export function printable(text: string): string {
+  return stripVTControlCharacters(text).replace(/[^\P{Cc}\n]/gu, "\ufffd");
+}
+
+/** The report for people: a row for each behaviour, then what was left out and what failed. */
+export function formatReport({ ok, backend, capabilities, seed, runs, cases }: Report): string {
+  const groups = [...new Set(cases.map((result) => result.behaviour))].map((behaviour) => ({
+    behaviour,
+    results: cases.filter((result) => result.behaviour === behaviour),
+  }));
+  const declared = Object.entries(capabilities).map(([name, has]) => (has ? name : `not ${name}`));
+  const leftOut = withStatus(cases, "left out").map(
+    ({ behaviour, name, detail }) => `  ${behaviour}: ${name} (${detail})`,
+  );
+  const failed = withStatus(cases, "failed").length;
+  const paragraphs = [
+    [`${backend}: ${declared.join(", ")}`],
+    [
+      formatRow("behaviour", [...STATUSES, "seconds"]),
+      ...groups.map(({ behaviour, results }) => formatCounts(behaviour, results)),
+      formatCounts("all", cases),
+    ],
+    leftOut.length > 0 ? ["Left out:", ...leftOut] : [],
+    ...groups.map(({ results }) => formatFailures(withStatus(results, "failed"))),
+    [
+      ok ? "Every rule that applies holds." : `${failed} of ${cases.length} cases failed.`,
+      `To repeat this run: --seed ${seed} --runs ${runs}`,
+    ],
+  ];
+  const text = paragraphs.filter((lines) => lines.length > 0).map((lines) => lines.join("\n"));
+  return printable(`${text.join("\n\n")}\n`);
+}
+
+function withStatus(results: readonly CaseResult[], status: CaseResult["status"]): CaseResult[] {
+  return results.filter((result) => result.status === status);
+}
+
+function formatCounts(title: string, results: readonly CaseResult[]): string {
+  const seconds = results.reduce((sum, result) => sum + result.milliseconds, 0) / 1000;
+  const counts = STATUSES.map((status) => String(withStatus(results, status).length));
+  return formatRow(title, [...counts, seconds.toFixed(1)]);
+}
+
+function formatRow(title: string, cells: readonly string[]): string {
+  return title.padEnd(24) + cells.map((cell) => cell.padStart(10)).join("");
+}
+
+/** A behaviour's first counter-example, and the names of its other failures. */
+function formatFailures([first, ...others]: readonly CaseResult[]): string[] {
+  if (first === undefined) return [];
+  const lines = (first.detail ?? "").trimEnd().split("\n");
+  const hidden = lines.length - DETAIL_LINES;
+  return [
+    `FAILED ${first.behaviour}: ${first.name}`,
+    ...lines.slice(0, DETAIL_LINES).map((line) => `  ${line.slice(0, DETAIL_WIDTH)}`),
+    ...(hidden > 0 ? [`  … ${hidden} more lines with --json`] : []),
+    ...others.map(({ behaviour, name }) => `FAILED ${behaviour}: ${name}`),
+  ];
+}

@@ -1,0 +1,33 @@
+import type { Impasse } from "./checker.js";
+import type { Call } from "./history.js";
+
+/** How many calls before the impasse are shown. */
+const LEAD_IN: number = 8;
+
+/** The end of the longest legal order, and the calls that could not follow it. */
+export function describeImpasse({ order, next }: Impasse): string {
+  const state = Object.assign({}, ...order.map((call) => call.writes));
+  return [
+    `The longest legal order has ${order.length} calls and ends with:`,
+    ...order.slice(-LEAD_IN).map(describeCall),
+    `That leaves ${describeWrites(state) || "nothing"}, and none of these fits next:`,
+    ...next.map(describeCall),
+  ].join("\n");
+}
+
+function describeCall({ label, start, end, facts, writes }: Call): string {
+  const saw = facts.map(({ key, value, holds }) => describeKey(key, holds ? "=" : "≠", value));
+  const wrote = describeWrites(writes);
+  const effects = [saw.length > 0 && `saw ${saw.join(" ")}`, wrote && `wrote ${wrote}`];
+  return `  [${start}, ${end ?? "unknown"}] ${label}: ${effects.filter(Boolean).join(", ")}`;
+}
+
+function describeWrites(writes: Call["writes"]): string {
+  return Object.entries(writes)
+    .map(([key, value]) => describeKey(key, "=", value))
+    .join(" ");
+}
+
+function describeKey(key: string, relation: string, value: number | undefined): string {
+  return `${key.split("/").at(-1)}${relation}${value ?? "absent"}`;
+}
