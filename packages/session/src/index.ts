@@ -1,0 +1,122 @@
+import {
+  KeygroveError,
+  type KeyInput,
+  KeyPath,
+  type ListOptions,
+  type SetOptions,
+  type Store,
+} from "@keygrove/core";
+import { checkSettings, configError } from "@keygrove/core/adapter";
+import session, { type SessionData } from "express-session";
+
+/** Where sessions are kept, and for how long. */
+export interface SessionStoreOptions {
+  /** Stays the caller's to close. */
+  store: Store;
+  /** A session is the key `PREFIX/ID`. Default `"sessions"`. */
+  prefix?: KeyInput | undefined;
+  /** Milliseconds that an unused session lasts if its cookie has no expiry. Default: a day. */
+  ttl?: number | undefined;
+}
+
+type Callback<T = void> = (error: unknown, result?: T) => void;
+
+const DAY = 24 * 60 * 60 * 1000;
+const SESSIONS: ListOptions = { self: false, depth: 1 };
+
+/** A Store as an express-session store. */
+export class KeygroveSessionStore extends session.Store {
+  readonly #store: Store<SessionData>;
+  readonly #prefix: KeyPath;
+  readonly #ttl: number;
+
+  constructor(options: SessionStoreOptions) {
+    super();
+    checkSettings("KeygroveSessionStore", options, ["store", "prefix", "ttl"]);
+    const { store, prefix = "sessions", ttl = DAY } = options;
+    this.#store = store as Store<SessionData>;
+    this.#prefix = KeyPath.from(prefix);
+    this.#ttl = ttl;
+    if (typeof store?.getKey !== "function") {
+      throw configError("KeygroveSessionStore needs `{ store: await open() }`.");
+    }
+    if (this.#prefix.parts.length === 0) {
+      throw configError("prefix cannot be a root: other keys would pass for sessions.");
+    }
+    if (!Number.isFinite(ttl) || ttl <= 0) {
+      throw configError("ttl must be a positive number of milliseconds.");
+    }
+  }
+
+  override get(id: string, callback: Callback<SessionData | null>): void {
+    answer(callback, async () => (await this.#store.get(this.#prefix.child(id))) ?? null);
+  }
+
+  override set(id: string, data: SessionData, callback?: Callback): void {
+    answer(callback, async () => {
+      await this.#store.set(this.#prefix.child(id), asJson(data), this.#expiryOf(data));
+    });
+  }
+
+  /** Renews the cookie and the expiry. Never undoes another request's save or logout. */
+  override touch(id: string, data: SessionData, callback?: Callback): void {
+    answer(callback, async () => {
+      const stored = await this.#store.getKey(this.#prefix.child(id));
+      if (stored?.version === undefined) return;
+      // If the version has moved on, that write renewed or ended the session itself.
+      await this.#store.set(
+        stored.path,
+        { ...stored.value, cookie: asJson(data.cookie) },
+        { ...this.#expiryOf(data), if: { version: stored.version } },
+      );
+    });
+  }
+
+  override destroy(id: string, callback?: Callback): void {
+    answer(callback, async () => {
+      await this.#store.delete(this.#prefix.child(id));
+    });
+  }
+
+  /** Every live session, by its id. */
+  override all(callback: Callback<Record<string, SessionData>>): void {
+    answer(callback, async () => {
+      const keys = await this.#store.list(this.#prefix, SESSIONS).toArray();
+      return Object.fromEntries(keys.map(({ path, value }) => [path.baseName as string, value]));
+    });
+  }
+
+  override length(callback: Callback<number>): void {
+    answer(callback, () => this.#store.count(this.#prefix, SESSIONS));
+  }
+
+  /** Deletes the sessions under this prefix and nothing else. */
+  override clear(callback?: Callback): void {
+    answer(callback, async () => {
+      await this.#store.deleteTree(this.#prefix, SESSIONS);
+    });
+  }
+
+  /** As a ttl, so that the backend's clock need not agree with this one. */
+  #expiryOf({ cookie }: SessionData): SetOptions {
+    const ttl = cookie?.expires ? new Date(cookie.expires).getTime() - Date.now() : this.#ttl;
+    return ttl <= 0 ? { expiresAt: new Date(0) } : { ttl };
+  }
+}
+
+/** express-session tells whether a session changed from its JSON, so that is what is kept. */
+function asJson<T>(data: T): T {
+  try {
+    return JSON.parse(JSON.stringify(data));
+  } catch (cause) {
+    throw new KeygroveError("INVALID_VALUE", "A session must hold JSON data only.", { cause });
+  }
+}
+
+/** Calls back once, outside the promise. With no callback, a fault becomes a process warning. */
+function answer<T>(callback: Callback<T> | undefined, work: () => Promise<T>): void {
+  work().then(
+    (result) => callback && process.nextTick(callback, null, result),
+    (error) => (callback ? process.nextTick(callback, error) : process.emitWarning(error)),
+  );
+}

@@ -1,0 +1,140 @@
+import { createStore, type Store } from "@keygrove/core";
+import { hash } from "@keygrove/hash";
+import { createStorage, prefixStorage, restoreSnapshot, type Storage, snapshot } from "unstorage";
+import { afterEach, beforeEach, expect, test, vi } from "vitest";
+import { keygroveDriver } from "../src/index.js";
+
+let store: Store;
+let storage: Storage;
+const storageWith = (options) => createStorage({ driver: keygroveDriver({ store, ...options }) });
+
+beforeEach(() => {
+  store = createStore(hash());
+  storage = storageWith({});
+});
+afterEach(() => store.close());
+
+test.each(["text", "", 0, false, [1, 2], { a: { b: null } }])("%j comes back", async (value) => {
+  await storage.setItem("a:b", value);
+  expect(await storage.getItem("a/b")).toEqual(value);
+  expect(await store.names().toArray()).toEqual(["unstorage/a/b"]);
+});
+
+test("a removed item is null and absent", async () => {
+  await storage.setItem("k", 1);
+  expect(await storage.hasItem("k")).toBe(true);
+  await storage.removeItem("k");
+  expect(await storage.hasItem("k")).toBe(false);
+  expect(await storage.getItem("k")).toBeNull();
+  expect(await storage.getItemRaw("k")).toBeNull();
+});
+
+test("raw bytes are stored as bytes, and raw text is not parsed", async () => {
+  const bytes = Uint8Array.of(0, 255, 128);
+  for (const raw of [bytes, Buffer.from(bytes), bytes.buffer]) {
+    await storage.setItemRaw("file", raw);
+    expect(await storage.getItemRaw("file")).toEqual(bytes);
+    expect(await store.get("unstorage/file")).toEqual(bytes);
+  }
+  await storage.setItemRaw("text", "123");
+  expect(await storage.getItemRaw("text")).toBe("123");
+});
+
+test("keys that Keygrove's text forms would merge stay distinct", async () => {
+  const keys = ["a:b", "a:-:b", "a:%62", "-", "%", "user:a", "a\0", "😀"];
+  await storage.setItems(keys.map((key) => ({ key, value: `of ${key}` })));
+  expect(await storage.getItems(keys)).toEqual(keys.map((key) => ({ key, value: `of ${key}` })));
+  expect((await storage.getKeys()).toSorted()).toEqual(keys.toSorted());
+});
+
+test("getKeys selects whole segments, to a depth", async () => {
+  for (const key of ["a", "a:b", "a:b:c", "ab"]) await storage.setItem(key, 1);
+  await store.set("unstorage/-/foreign", 1);
+  expect(await storage.getKeys("a")).toEqual(["a:b", "a:b:c"]);
+  expect(await storage.getKeys("", { maxDepth: 1 })).toEqual(["a", "a:b", "ab"]);
+  expect(await prefixStorage(storage, "a").getKeys()).toEqual(["b", "b:c"]);
+});
+
+test("ttl is in seconds, and the nearest one wins", async () => {
+  const expiring = storageWith({ ttl: 100 });
+  await expiring.setItem("default", 1);
+  await expiring.setItemRaw("own", Uint8Array.of(1), { ttl: 200 });
+  await expiring.setItem("never", 1, { ttl: 0 });
+  const items = [
+    { key: "common", value: 1 },
+    { key: "item", value: 1, options: { ttl: 400 } },
+  ];
+  await expiring.setItems(items, { ttl: 300 });
+  const ttlOf = async (key) => (await expiring.getMeta(key)).ttl;
+  for (const [key, ttl] of Object.entries({ default: 100, own: 200, common: 300, item: 400 })) {
+    expect(await ttlOf(key)).toBeCloseTo(ttl, -1);
+  }
+  expect(await ttlOf("never")).toBeUndefined();
+});
+
+test("clear stays inside the base", async () => {
+  const others = ["unstorage", "unstorage2/a", "users/1", "user:/unstorage/a"];
+  await store.setMany(others.map((name) => [name, "kept"]));
+  await storage.setItem("a:b", 1);
+  await storage.setMeta("a:b", { by: "Ada" });
+  await storage.clear();
+  expect(await store.names().toArray()).toEqual(others);
+});
+
+test("two mounts share a store, and a snapshot moves between them", async () => {
+  const mounted = createStorage()
+    .mount("one", keygroveDriver({ store, base: "app/one" }))
+    .mount("two", keygroveDriver({ store, base: "app/two" }));
+  await mounted.setItem("one:a:b", { n: 1 });
+  await restoreSnapshot(mounted, await snapshot(mounted, "one"), "two");
+  await mounted.clear("one");
+  expect(await mounted.getItems(["one:a:b", "two:a:b"])).toEqual([
+    { key: "one:a:b", value: null },
+    { key: "two:a:b", value: { n: 1 } },
+  ]);
+});
+
+test("watch reports other writers and expiry, inside the base only", async () => {
+  const listener = vi.fn();
+  await storage.watch(listener);
+  await store.setMany([
+    ["unstorage", 1],
+    ["elsewhere", 1],
+  ]);
+  await storageWith({}).setItem("a:b", 1);
+  await expect.poll(() => listener.mock.calls).toEqual([["update", "a:b"]]);
+  await storage.setItem("a:b", 2, { ttl: 0.02 });
+  await expect.poll(() => listener.mock.lastCall, { timeout: 10_000 }).toEqual(["remove", "a:b"]);
+});
+
+test.each(["unwatch", "dispose"])("%s ends the watch and leaves the store open", async (end) => {
+  const [ended, witness] = [vi.fn(), vi.fn()];
+  await storage.watch(ended);
+  await storageWith({}).watch(witness);
+  await storage[end]();
+  await store.set("unstorage/k", 1);
+  await expect.poll(() => witness.mock.calls).toEqual([["update", "k"]]);
+  expect(ended).not.toHaveBeenCalled();
+});
+
+test("a listener that throws is reported and hears the next change", async () => {
+  const onError = vi.fn();
+  const watched = storageWith({ onError });
+  await watched.watch((_event, key) => {
+    throw new Error(key);
+  });
+  await watched.setItem("a", 1);
+  await watched.setItem("b", 1);
+  await expect.poll(() => onError.mock.calls.map(([error]) => error.message)).toEqual(["a", "b"]);
+});
+
+test("a failed read rejects", async () => {
+  await store.close();
+  await expect(storage.getItem("k")).rejects.toMatchObject({ code: "CLOSED" });
+});
+
+test("bad options are refused", () => {
+  expect(() => storageWith({ base: "" })).toThrow("cannot be a root");
+  expect(() => storageWith({ prefix: "x" })).toThrow('Unknown option "prefix"');
+  expect(() => storageWith({ store: Promise.resolve(store) })).toThrow("await open()");
+});
