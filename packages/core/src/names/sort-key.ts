@@ -20,7 +20,8 @@ export const PAST_ALL: string = `${LAST_CHARACTER}8`;
 const NEEDS_ESCAPE = /[\0-\x03\ud7ff\ue000-\uffff\u{10ffff}]/gu;
 const ESCAPE_SEQUENCE = /\x03[0-3]|\ud7ff.|\u{10ffff}\x04/gsu;
 const UNUSUAL_NAME = /^\/|:\/|[\0-\x03\ud7ff-\uffff]/;
-const UNUSUAL_SORT_KEY = /[\0\x03-\x1f\x7f-\x9f/\ud7ff-\uffff]|(?:\x02-|:|^)[\x01\x02]/;
+const UNUSUAL_SORT_KEY =
+  /[\0\x03-\x1f\x7f-\x9f/\ud7ff-\uffff]|(?:\x02-|:|^)[\x01\x02]|\x01[^\x01]*\x01/;
 const SLASHES = /\//g;
 const PART_MARKS = /\x02/g;
 

@@ -40,7 +40,9 @@ export class AtomicBuilder<V> implements Atomic<V> {
     const view = this.#view;
     view.requireOpen();
     if (this.#refusal) throw this.#refusal.error;
-    const { commit, outcome } = await commitInOrder(view.engine, [...this.#checks], this.#writes);
+    const { commit, outcome } = await view.withOwnNames(() =>
+      commitInOrder(view.engine, [...this.#checks], this.#writes),
+    );
     if (outcome.ok) return { ok: true, version: commit.version };
     const conflicts = [...new Set(outcome.conflicts)].map((name) => view.names.relative(name));
     return { ok: false, conflicts };

@@ -22,7 +22,7 @@ export function load<V>(view: View<V>, selection: Selection): Promise<KeySet<V>>
   return view.engine.turns.hold(footprint, async (due) => {
     const entries = await byCallersName(view, await snapshot(view, selection, due));
     const keys = new KeySet([...entries].map(([name, entry]) => keyFromEntry<V>(entry, name)));
-    remember(keys, await view.identity(), { selection, entries });
+    remember(keys, await originsOf(view), { selection, entries });
     return keys;
   });
 }
@@ -32,7 +32,7 @@ export function save<V>(
   view: View<V>,
   keys: KeySet<V>,
 ): Promise<{ written: number; deleted: number }> {
-  return withBaseline(view, keys, async (baseline, identity, due) => {
+  return withBaseline(view, keys, async (baseline, origins, due) => {
     const { edited, removed } = editsSince(baseline, keys);
     const checks: Check[] = [];
     const writes: Writes = new Map();
@@ -51,8 +51,10 @@ export function save<V>(
     }
     if (writes.size === 0) return { written: 0, deleted: 0 };
 
-    const commit = await assemble(view.engine, checks, writes);
-    const outcome = await view.engine.pipeline.submit(writing(commit), due);
+    const commit = await view.withOwnNames(async () => assemble(view.engine, checks, writes));
+    const outcome = await view.withOwnNames(() =>
+      view.engine.pipeline.submit(writing(commit), due),
+    );
     if (!outcome.ok) throw overtaken(outcome.conflicts.map((name) => view.names.relative(name)));
     const entries = new Map(baseline?.entries);
     for (const { name, content } of commit.mutations) {
@@ -62,14 +64,14 @@ export function save<V>(
       else entries.delete(own);
     }
     for (const key of edited) markStored(key, entries.get(key.name));
-    remember(keys, identity, { selection: baseline?.selection, entries });
+    remember(keys, origins, { selection: baseline?.selection, entries });
     return { written: edited.length, deleted: removed.length };
   });
 }
 
 /** `Store.refresh`. */
 export function refresh<V>(view: View<V>, keys: KeySet<V>): Promise<boolean> {
-  return withBaseline(view, keys, async (baseline, identity, due) => {
+  return withBaseline(view, keys, async (baseline, origins, due) => {
     if (!baseline) {
       const message =
         "This KeySet was not loaded from this store, so it has nothing to refresh. Call load.";
@@ -90,7 +92,7 @@ export function refresh<V>(view: View<V>, keys: KeySet<V>): Promise<boolean> {
       const kept = keys.get(name);
       if (kept) markStored(kept, entry);
     }
-    remember(keys, identity, { selection: baseline.selection, entries });
+    remember(keys, origins, { selection: baseline.selection, entries });
     return changed.length > 0;
   });
 }
@@ -99,21 +101,31 @@ export function refresh<V>(view: View<V>, keys: KeySet<V>): Promise<boolean> {
 function withBaseline<V, R>(
   view: View<V>,
   keys: KeySet<V>,
-  body: (baseline: Baseline | undefined, identity: string, due: number) => Promise<R>,
+  body: (baseline: Baseline | undefined, origins: string[], due: number) => Promise<R>,
 ): Promise<R> {
   if (!(keys instanceof KeySet)) throw invalidArgument("The keys", "a KeySet", keys);
   const names = keys.toArray().map(({ name }) => view.names.full(name));
-  const ranges = [...(baselines.get(keys)?.values() ?? [])].flatMap(
+  const ranges = [...new Set(baselines.get(keys)?.values())].flatMap(
     ({ selection }) => selection?.ranges ?? [],
   );
   return view.engine.turns.hold({ names, ranges, writes: true }, async (due) => {
-    const identity = await view.identity();
-    return body(baselines.get(keys)?.get(identity), identity, due);
+    const origins = await originsOf(view);
+    const known = baselines.get(keys);
+    return body(origins.map((origin) => known?.get(origin)).find(Boolean), origins, due);
   });
 }
 
-function remember(keys: KeySet, identity: string, baseline: Baseline): void {
-  baselines.set(keys, new Map(baselines.get(keys)).set(identity, baseline));
+/** What another handle on these keys is known by. A server's identity changes when it restarts. */
+async function originsOf(view: View<unknown>): Promise<string[]> {
+  const { location, capabilities } = view.engine.adapter;
+  const address = JSON.stringify([location, view.names.prefix]);
+  return [await view.identity(), ...(capabilities.durable ? [address] : [])];
+}
+
+function remember(keys: KeySet, origins: readonly string[], baseline: Baseline): void {
+  const known = new Map(baselines.get(keys));
+  for (const origin of origins) known.set(origin, baseline);
+  baselines.set(keys, known);
 }
 
 function editsSince<V>(

@@ -48,8 +48,8 @@ export class ScopeNames {
   relative(name: string): string {
     if (!this.#zones) return name;
     const key = sortKey(name);
-    const { inner, outer } = this.#zones.find((zone) => key.startsWith(zone.outer)) as Zone;
-    return nameOf(inner + key.slice(outer.length));
+    const zone = this.#zones.find(({ outer }) => key.startsWith(outer));
+    return zone ? nameOf(zone.inner + key.slice(zone.outer.length)) : name;
   }
 
   /** The scope at `prefix` inside this one. */

@@ -112,12 +112,12 @@ export class StoreHandle<V> implements Store<V> {
     const path = prefixPath(prefix);
     if (path.toString() === "")
       throw invalidKey(prefix, "deleteTree refuses the root; call clear()");
-    return deleteSelection(engine, names.select(path, options));
+    return this.#view.withOwnNames(() => deleteSelection(engine, names.select(path, options)));
   }
 
   async clear(): Promise<number> {
     const { engine, names } = this.#open();
-    return deleteSelection(engine, names.select());
+    return this.#view.withOwnNames(() => deleteSelection(engine, names.select()));
   }
 
   list(prefix?: KeyInput, options?: ListOptions): Listing<Key<V>> {
@@ -161,12 +161,16 @@ export class StoreHandle<V> implements Store<V> {
 
   async update(key: KeyInput, change: (old: V | undefined) => V | Promise<V>): Promise<V> {
     const view = this.#open();
-    return update(view, this.#shared.updates, view.names.full(key), change);
+    return view.withOwnNames(() =>
+      update(view, this.#shared.updates, view.names.full(key), change),
+    );
   }
 
   async increment(key: KeyInput, by = 1, options?: { ttl?: number | undefined }): Promise<number> {
     const view = this.#open();
-    return increment(view, this.#shared.updates, view.names.full(key), by, options);
+    return view.withOwnNames(() =>
+      increment(view, this.#shared.updates, view.names.full(key), by, options),
+    );
   }
 
   async load(prefix?: KeyInput, options?: ListOptions): Promise<KeySet<V>> {

@@ -85,7 +85,10 @@ class Attempt<V> implements Transaction<V> {
       return { conflicts };
     }
     this.#hasEnded = true;
-    const { outcome } = await commitInOrder(engine, await this.#checks(), this.#writes);
+    const checks = await this.#checks();
+    const { outcome } = await this.#view.withOwnNames(() =>
+      commitInOrder(engine, checks, this.#writes),
+    );
     return outcome.ok ? { result } : { conflicts: outcome.conflicts };
   }
 
