@@ -1,0 +1,70 @@
+/** Does one call. `index` differs from call to call. */
+export type Call = (index: number) => Promise<unknown>;
+
+/** Measures something once, and gives the figure. */
+export type Trial = () => Promise<number> | number;
+
+const ROUNDS: number = Number(process.env.BENCH_ROUNDS ?? 11);
+const ROUND_MILLISECONDS = 250;
+/** Reading the clock on every call would be a good part of an in-memory one. */
+const CALLS_A_GLANCE = 16;
+
+/** The figures of each trial, round by round after a warm-up, with the order rotating. */
+export async function interleave(
+  trials: readonly Trial[],
+  rounds: number = ROUNDS,
+): Promise<number[][]> {
+  const figures = trials.map((): number[] => []);
+  for (let round = -1; round < rounds; round++) {
+    for (let turn = 0; turn < trials.length; turn++) {
+      const at = (turn + round + 1) % trials.length;
+      const figure = await (trials[at] as Trial)();
+      if (round >= 0) figures[at]?.push(figure);
+    }
+  }
+  return figures;
+}
+
+/** The trial of how many calls a second `callers` get done, each waiting for its last. */
+export function rateOf(call: Call, callers = 1): Trial {
+  let index = 0;
+  return async () => {
+    const [first, start] = [index, performance.now()];
+    let isOver = false;
+    const caller = async (): Promise<void> => {
+      while (!isOver) {
+        if (index % CALLS_A_GLANCE === 0) isOver = performance.now() - start > ROUND_MILLISECONDS;
+        await call(index++);
+      }
+    };
+    await Promise.all(Array.from({ length: callers }, caller));
+    return ((index - first) * 1000) / (performance.now() - start);
+  };
+}
+
+/** The microseconds that each call took, in a run of its own. */
+export async function latenciesOf(call: Call, callers: number): Promise<number[]> {
+  const latencies: number[] = [];
+  const trial = rateOf(async (index) => {
+    const start = performance.now();
+    await call(index);
+    latencies.push((performance.now() - start) * 1000);
+  }, callers);
+  do await trial();
+  while (latencies.length < 3000);
+  return latencies;
+}
+
+/** The milliseconds that `action` takes. */
+export async function timeOf(action: () => unknown): Promise<number> {
+  const start = performance.now();
+  await action();
+  return performance.now() - start;
+}
+
+/** Bytes in use after a full collection. */
+export function memoryInUse(): number {
+  (globalThis.gc as () => void)();
+  const { heapUsed, arrayBuffers } = process.memoryUsage();
+  return heapUsed + arrayBuffers;
+}

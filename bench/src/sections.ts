@@ -1,0 +1,51 @@
+import { cluster, contention, notify } from "./contention.js";
+import { measureCopy } from "./copy.js";
+import type { Line } from "./figures.js";
+import { growth } from "./growth.js";
+import { figure, keySets } from "./key-sets.js";
+import { CONTESTED, peers } from "./peers.js";
+import { measureStartup } from "./startup.js";
+import { OBJECT, TEXT } from "./workload.js";
+
+type Section = () => AsyncIterable<Line>;
+
+const onEachBackend = (
+  kind: string,
+  run: (name: (typeof CONTESTED)[number]) => AsyncIterable<Line>,
+): Record<string, Section> =>
+  Object.fromEntries(CONTESTED.map((name) => [`${kind}/${name.toLowerCase()}`, () => run(name)]));
+
+/** The parts of the benchmark, in the order of the report. Each runs in a process of its own. */
+export const SECTIONS: Readonly<Record<string, Section>> = {
+  ...onEachBackend("strings", (name) => peers(name, TEXT)),
+  ...onEachBackend("objects", (name) => peers(name, OBJECT)),
+  ...onEachBackend("growth", growth),
+  ...onEachBackend("contention", contention),
+  cluster,
+  "key-sets": keySets,
+  notify,
+  async *command() {
+    const { nodeMs, getMs, ratio } = await measureStartup();
+    const startup = `${ratio.toFixed(2)}× (${getMs.toFixed(0)} ms and ${nodeMs.toFixed(0)} ms)`;
+    yield figure(
+      "`keygrove get` on SQLite, against `node -e 0`",
+      startup,
+      "at most 3×",
+      ratio <= 3,
+    );
+    const { large, ratio: growing } = await measureCopy();
+    const copying = `${growing.toFixed(1)}× (${large.seconds.toFixed(0)} s)`;
+    yield figure(
+      "`keygrove copy` of 1,000,000 keys between SQLite files, against 100,000",
+      copying,
+      "about 10×",
+      growing <= 12,
+    );
+    yield figure(
+      "Peak memory of that copy",
+      `${large.peakMegabytes.toFixed(0)} MB`,
+      "under 250 MB",
+      large.peakMegabytes < 250,
+    );
+  },
+};
