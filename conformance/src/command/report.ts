@@ -1,8 +1,9 @@
-import { type Capabilities, messageOf } from "@keygrove/core/adapter";
+import type { Capabilities } from "@keygrove/core/adapter";
 import { behaviours } from "../behaviours/index.js";
 import { type Case, type Randomness, reasonToLeaveOut, rule } from "../suite/case.js";
 import type { Target } from "../suite/context.js";
 import { runCase } from "../suite/run-case.js";
+import { describeFailure } from "./counter-example.js";
 
 /** What became of one case. */
 export interface CaseResult {
@@ -77,6 +78,6 @@ async function attempt(
     await runCase(testCase, target, signal);
     return { status: "passed" };
   } catch (failure) {
-    return { status: "failed", detail: messageOf(failure) };
+    return { status: "failed", detail: describeFailure(failure) };
   }
 }

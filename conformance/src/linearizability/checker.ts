@@ -1,6 +1,5 @@
-import type { Call } from "./history.js";
-
-type State = Readonly<Record<string, number | undefined>>;
+import type { Call, State } from "./history.js";
+import { Visits } from "./visits.js";
 
 /** Where the search got furthest. */
 export interface Impasse {
@@ -22,18 +21,15 @@ export type Verdict =
  * the number of positions that it may visit.
  */
 export function checkHistory(history: readonly Call[], budget: number = 200_000): Verdict {
-  const ids = new Map(history.map((call, index) => [call, index]));
-  const keys = [...new Set(history.flatMap((call) => Object.keys(call.writes)))];
-  const visited = new Set<string>();
+  // An unknown call that writes nothing can explain nothing.
+  const calls = history.filter((call) => call.end !== undefined || !isRead(call));
+  const visits = new Visits(calls);
   let furthest: Impasse = { order: [], next: [] };
 
   function search(order: readonly Call[], left: readonly Call[], state: State): boolean {
     const firstEnd = Math.min(...left.map((call) => call.end ?? Infinity));
     if (firstEnd === Infinity) return true;
-
-    const position = `${left.map((call) => ids.get(call))}|${keys.map((key) => state[key])}`;
-    if (visited.has(position) || visited.size > budget) return false;
-    visited.add(position);
+    if (visits.count > budget || !visits.add(left, state)) return false;
 
     const next = left.filter((call) => call.start <= firstEnd);
     if (order.length >= furthest.order.length) furthest = { order, next };
@@ -46,8 +42,12 @@ export function checkHistory(history: readonly Call[], budget: number = 200_000)
     );
   }
 
-  if (search([], history, {})) return { result: "linearizable" };
-  return visited.size > budget ? { result: "undecided" } : { result: "violation", ...furthest };
+  if (search([], calls, {})) return { result: "linearizable" };
+  return visits.count > budget ? { result: "undecided" } : { result: "violation", ...furthest };
+}
+
+function isRead({ writes }: Call): boolean {
+  return Object.keys(writes).length === 0;
 }
 
 /** The calls worth trying next, the likeliest first. */
@@ -56,7 +56,7 @@ function choices(next: readonly Call[], state: State): Call[] {
     facts.every(({ key, value, holds }) => (state[key] === value) === holds),
   );
   // A call that writes nothing can hinder no other, so there is no need to try putting it off.
-  const read = legal.find((call) => Object.keys(call.writes).length === 0);
+  const read = legal.find(isRead);
   const endOf = (call: Call): number => call.end ?? Number.MAX_VALUE;
   return read ? [read] : legal.sort((a, b) => endOf(a) - endOf(b));
 }

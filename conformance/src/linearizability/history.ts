@@ -10,6 +10,9 @@ export interface Fact {
   readonly holds: boolean;
 }
 
+/** Values by key. Undefined: absent. */
+export type State = Readonly<Record<string, number | undefined>>;
+
 /** One call. A read has only facts, and so has a write whose condition failed. */
 export interface Call {
   /** Who called what, for people to read. */
@@ -19,7 +22,7 @@ export interface Call {
   readonly end: number | undefined;
   readonly facts: readonly Fact[];
   /** The new value of each key that it wrote. Undefined: deleted. */
-  readonly writes: Readonly<Record<string, number | undefined>>;
+  readonly writes: State;
 }
 
 /** How many of the calls were under way together with another. */

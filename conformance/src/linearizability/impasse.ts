@@ -1,5 +1,5 @@
 import type { Impasse } from "./checker.js";
-import type { Call } from "./history.js";
+import type { Call, State } from "./history.js";
 
 /** How many calls before the impasse are shown. */
 const LEAD_IN: number = 8;
@@ -22,7 +22,7 @@ function describeCall({ label, start, end, facts, writes }: Call): string {
   return `  [${start}, ${end ?? "unknown"}] ${label}: ${effects.filter(Boolean).join(", ")}`;
 }
 
-function describeWrites(writes: Call["writes"]): string {
+function describeWrites(writes: State): string {
   return Object.entries(writes)
     .map(([key, value]) => describeKey(key, "=", value))
     .join(" ");

@@ -1,113 +1,126 @@
 import { KeygroveError, openStore, type Store } from "@keygrove/core";
-import {
-  type Adapter,
-  type Capabilities,
-  type Connection,
-  deadlineIn,
-} from "@keygrove/core/adapter";
-import type { HandleOptions, Target } from "./context.js";
+import { type Adapter, type Connection, deadlineIn } from "@keygrove/core/adapter";
+import type { Context, HandleOptions, Target } from "./context.js";
 import { intercepted } from "./intercept.js";
 
-const CONNECT_TIMEOUT: number = 10_000;
-
-/** What the handles of a target can do: its adapter's capabilities, narrowed by its options. */
-export function capabilitiesOf({ capabilities }: Adapter, { options }: Target): Capabilities {
-  const { durable, shared, partitioned } = capabilities;
-  return { durable, shared, partitioned: partitioned || options?.partitioned === true };
-}
+const STEP_TIMEOUT: number = 10_000;
 
 /** A store that exists for one case, with everything that the case opened on it. */
 export class ScratchStore {
   readonly #target: Target;
   readonly #name: string;
+  readonly #openings: Promise<unknown>[] = [];
   readonly #opened: Pick<Connection, "close">[] = [];
-  #adapter: Adapter;
+  readonly #neighbours: ScratchStore[] = [];
   /** Set once the store was seen to be empty. Only then is it ours to remove. */
-  #claimed: boolean = false;
+  #claimed: Adapter | undefined;
   #removed: boolean = false;
 
-  constructor(target: Target, name: string, adapter: Adapter) {
+  constructor(target: Target, name: string) {
     this.#target = target;
     this.#name = name;
-    this.#adapter = adapter;
   }
 
   /** Opens the first handle. Refuses a store with keys in it, which are someone's real data. */
-  async claim(): Promise<Store> {
-    const root = await this.#keep(await openStore(this.#adapter, this.#target.options));
-    if ((await root.count("", { limit: 1 })) > 0) {
-      throw new KeygroveError(
-        "CONFIG",
-        `The new store ${this.#name} already holds keys, so it was left alone. ` +
-          "The adapter must give each store name its own keys.",
-      );
-    }
-    this.#claimed = true;
-    return this.#wrap(root);
-  }
-
-  async open({ intercept, ...options }: HandleOptions = {}): Promise<Store> {
-    this.#assertPresent();
-    // Connecting first keeps a slow connection from using up a case's short `timeout`.
-    const connection = await this.#adapter.connect(deadlineIn(CONNECT_TIMEOUT));
-    const adapter = this.#over(intercept ? intercepted(connection, intercept) : connection);
-    const root = await openStore(adapter, { ...this.#target.options, ...options });
-    return this.#wrap(await this.#keep(root));
-  }
-
-  async connect(): Promise<Connection> {
-    this.#assertPresent();
-    return this.#keep(await this.#adapter.connect(deadlineIn(CONNECT_TIMEOUT)));
-  }
-
-  async closeAll(): Promise<void> {
-    await Promise.all(this.#opened.splice(0).map((handle) => handle.close()));
-  }
-
-  async rebuildAdapter(): Promise<void> {
-    this.#adapter = await this.#target.adapter(this.#name);
+  claim(): Promise<Context> {
+    return this.#opening(async () => {
+      const adapter = await this.#target.adapter(this.#name);
+      const root = this.#keep(await openStore(adapter, this.#target.options));
+      if ((await root.count("", { limit: 1 })) > 0) {
+        throw new KeygroveError(
+          "CONFIG",
+          `The new store ${this.#name} already holds keys, so it was left alone. ` +
+            "The adapter must give each store name its own keys.",
+        );
+      }
+      this.#claimed = adapter;
+      return this.#contextOf(adapter, root);
+    });
   }
 
   /** Closes every handle, then deletes the keys and the store's bookkeeping. */
   async remove(): Promise<void> {
     this.#removed = true;
+    // A connection that is still being made could set the store up again after its removal.
+    await Promise.allSettled(this.#openings);
     try {
-      await this.closeAll();
+      await this.#closeAll();
     } finally {
-      if (this.#claimed) await this.#erase();
+      const neighbours = this.#neighbours.map((neighbour) => neighbour.remove());
+      await Promise.all([this.#claimed && this.#erase(this.#claimed), ...neighbours]);
     }
   }
 
-  async #erase(): Promise<void> {
-    const connection = await this.#adapter.connect(deadlineIn(CONNECT_TIMEOUT));
+  #contextOf(first: Adapter, root: Store): Context {
+    let adapter = first;
+    const { durable, shared, partitioned } = adapter.capabilities;
+    const forced = this.#target.options?.partitioned === true;
+    const open = (options?: HandleOptions): Promise<Store> =>
+      this.#opening(() => this.#open(adapter, options));
+    const reopen = (options?: HandleOptions): Promise<Store> =>
+      this.#closeAll().then(() => open(options));
+    return {
+      store: this.#wrap(root),
+      capabilities: { durable, shared, partitioned: partitioned || forced },
+      open,
+      reopen,
+      restart: async () => {
+        adapter = await this.#target.adapter(this.#name);
+        return reopen();
+      },
+      connect: () =>
+        this.#opening(async () => this.#keep(await adapter.connect(deadlineIn(STEP_TIMEOUT)))),
+      openNeighbour: (suffix) =>
+        this.#opening(async () => {
+          const neighbour = new ScratchStore(this.#target, this.#name + suffix);
+          this.#neighbours.push(neighbour);
+          return (await neighbour.claim()).store;
+        }),
+    };
+  }
+
+  async #open(adapter: Adapter, { intercept, ...options }: HandleOptions = {}): Promise<Store> {
+    // Connecting first keeps a slow connection from using up a case's short `timeout`.
+    const connection = await adapter.connect(deadlineIn(STEP_TIMEOUT));
+    const ready = connected(adapter, intercept ? intercepted(connection, intercept) : connection);
+    return this.#wrap(this.#keep(await openStore(ready, { ...this.#target.options, ...options })));
+  }
+
+  async #closeAll(): Promise<void> {
+    await Promise.all(this.#opened.splice(0).map((handle) => handle.close()));
+  }
+
+  async #erase(adapter: Adapter): Promise<void> {
+    const connection = await adapter.connect(deadlineIn(STEP_TIMEOUT));
     try {
       const borrowed = intercepted(connection, () => ({ close(): void {} }));
-      const store = await openStore(this.#over(borrowed), this.#target.options);
+      const store = await openStore(connected(adapter, borrowed), this.#target.options);
       await store.clear().finally(() => store.close());
-      await connection.drop?.(deadlineIn(CONNECT_TIMEOUT));
+      await connection.drop?.(deadlineIn(STEP_TIMEOUT));
     } finally {
       await connection.close();
     }
   }
 
-  #over(connection: Connection): Adapter {
-    const { name, location, capabilities } = this.#adapter;
-    return { name, location, capabilities, connect: (): Connection => connection };
+  /** A case that was given up on may still be running, and must not bring the store back. */
+  #opening<T>(open: () => Promise<T>): Promise<T> {
+    if (this.#removed) return Promise.reject(new KeygroveError("CLOSED", "The case has ended."));
+    const opening = open();
+    this.#openings.push(opening);
+    return opening;
+  }
+
+  #keep<T extends Pick<Connection, "close">>(handle: T): T {
+    this.#opened.push(handle);
+    return handle;
   }
 
   #wrap(root: Store): Store {
     return this.#target.wrap?.(root) ?? root;
   }
+}
 
-  async #keep<T extends Pick<Connection, "close">>(handle: T): Promise<T> {
-    if (this.#removed) await handle.close();
-    this.#assertPresent();
-    this.#opened.push(handle);
-    return handle;
-  }
-
-  /** A case that ran past its deadline may still be running, and must not bring the store back. */
-  #assertPresent(): void {
-    if (this.#removed) throw new KeygroveError("CLOSED", "The case has ended.");
-  }
+/** The adapter, with a connection that is already made. */
+function connected({ name, location, capabilities }: Adapter, connection: Connection): Adapter {
+  return { name, location, capabilities, connect: (): Connection => connection };
 }
