@@ -14,6 +14,8 @@ export interface Courier {
   /** An adapter is asked to give up this much sooner, so that its more exact error is the one seen. */
   readonly margin: number;
   settle(job: Job, result: unknown): void;
+  /** Fails the job as timed out. */
+  giveUp(job: Job): void;
 }
 
 /** The `KeygroveError` for whatever an adapter threw. */
@@ -55,6 +57,9 @@ export class Batch {
 
   /** Settles every job. What was surely not applied is sent again, so that one fault stays one. */
   async deliver(courier: Courier, jobs: readonly Job[] = this.jobs, tries = 0): Promise<void> {
+    // A write that is sent with hardly any time left could only end with its outcome unknown.
+    const earliestDue = this.operation.lane === "write" ? now() + 2 * courier.margin : 0;
+    for (const job of jobs) if (job.due < earliestDue) courier.giveUp(job);
     const waiting = jobs.filter((job) => job.state === "waiting");
     if (waiting.length === 0) return;
     const due = waiting.reduce((latest, job) => Math.max(latest, job.due), 0) - courier.margin;
@@ -64,10 +69,10 @@ export class Batch {
     const failed = [...faults.keys()];
     const isTransient = [...faults.values()].every((fault) => fault.transient);
     const pause = PAUSES[tries] ?? Number.POSITIVE_INFINITY;
-    if (isTransient && now() + pause + courier.margin < due) {
+    if (isTransient && now() + pause + 2 * courier.margin < due) {
       if (pause > 0) await sleep(pause);
       await this.deliver(courier, failed, tries + 1);
-    } else if (!isTransient && waiting.length > 1 && now() + courier.margin < due) {
+    } else if (!isTransient && waiting.length > 1 && now() + 2 * courier.margin < due) {
       const half = Math.ceil(failed.length / 2);
       await this.deliver(courier, failed.slice(0, half), tries);
       await this.deliver(courier, failed.slice(half), tries);

@@ -7,7 +7,7 @@ import type { Engine } from "./engine.js";
 import { NONE } from "./footprint.js";
 import { erasing, scanning, writing } from "./job.js";
 import { pages, type Selection } from "./pages.js";
-import { backOff, deadlineIn } from "./time.js";
+import { backOff, now } from "./time.js";
 
 /** A step takes about this many keys, and then the rest of the partition that it is in. */
 const KEYS_A_STEP = 2048;
@@ -49,7 +49,7 @@ async function deleteListed(engine: Engine, selection: Selection): Promise<numbe
   let { ranges } = selection;
   let deleted = 0;
   let losses = 0;
-  let deadline = deadlineIn(engine.timeout);
+  let due = now() + engine.timeout;
   for (;;) {
     const step = await listStep(engine, { ...selection, ranges, limit: selection.limit - deleted });
     const last = step.at(-1)?.at(-1);
@@ -59,8 +59,8 @@ async function deleteListed(engine: Engine, selection: Selection): Promise<numbe
     if (spared.length === 0) {
       ranges = beyond(ranges, sortKey(last.name), selection.reverse);
       losses = 0;
-      deadline = deadlineIn(engine.timeout);
-    } else if (!(await backOff(++losses, deadline))) {
+      due = now() + engine.timeout;
+    } else if (!(await backOff(++losses, due, engine.timeout))) {
       const keys = spared.map(({ name }) => name);
       const message = `Other writers kept changing ${quoteSome(keys)}, which were not deleted. Try again.`;
       throw new KeygroveError("CONFLICT", message, { keys });

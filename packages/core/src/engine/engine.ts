@@ -33,9 +33,9 @@ export class Engine {
   }
 
   /** Does `work` after the earlier calls on its keys. */
-  inOrder<Request, Result>(work: Work<Request, Result>): Promise<Result> {
-    if (this.turns.isIdle) return this.pipeline.submit(work);
-    return this.turns.pass(work, (due) => this.pipeline.submit(work, due));
+  inOrder<Request, Result>(work: Work<Request, Result>, due?: number): Promise<Result> {
+    if (this.turns.isIdle) return this.pipeline.submit(work, due);
+    return this.turns.pass(work, (until) => this.pipeline.submit(work, until), due);
   }
 
   /** Reads one key in call order: at once if the backend can and nothing is ahead. */
@@ -52,9 +52,9 @@ export class Engine {
   }
 
   /** Applies a commit in call order: at once if the backend can and nothing is ahead. */
-  write(commit: Commit): Awaitable<Outcome> {
+  write(commit: Commit, due?: number): Awaitable<Outcome> {
     const { connection } = this.link;
-    if (!connection?.writeNow || !this.#isIdle) return this.inOrder(writing(commit));
+    if (!connection?.writeNow || !this.#isIdle) return this.inOrder(writing(commit), due);
     try {
       return connection.writeNow(commit);
     } catch (thrown) {

@@ -91,6 +91,7 @@ export class Pipeline {
       connection,
       margin: 2 * this.#tick,
       settle: (job, result) => this.#settle(job, result),
+      giveUp: (job) => this.#settle(job, this.#overdue(job)),
     };
     for (const batch of this.#takeBatches(connection.concurrency ?? 1)) {
       void batch.deliver(courier).then(() => this.#land(batch));

@@ -38,11 +38,13 @@ export function sleep(milliseconds: number): Promise<void> {
   return new Promise((resolve) => setTimeout(resolve, milliseconds));
 }
 
-/** Waits after a lost race, a random time that grows with `losses`. False if no time is left. */
-export async function backOff(losses: number, deadline: Deadline): Promise<boolean> {
+/**
+ * Waits after a lost race, a random time that grows with `losses`. False when it is too late for
+ * another try: one that is cut off by the deadline would leave its outcome unknown.
+ */
+export async function backOff(losses: number, due: number, timeout: number): Promise<boolean> {
   const pause = losses < 2 ? 0 : Math.random() * Math.min(2 ** (losses - 1), 32);
-  // The margin keeps a last try from being cut off with its outcome unknown.
-  if (deadline.remaining() < pause + 50) return false;
+  if (now() + pause + Math.min(timeout / 3, 1000) > due) return false;
   if (pause > 0) await sleep(pause);
   return true;
 }

@@ -49,8 +49,11 @@ export class Turns {
   }
 
   /** Like `hold`, for a `step` that has its place in the pipeline as soon as it is called. */
-  pass<T>(footprint: Footprint, step: (due: number) => Promise<T>): Promise<T> {
-    const due = now() + this.#timeout;
+  pass<T>(
+    footprint: Footprint,
+    step: (due: number) => Promise<T>,
+    due: number = now() + this.#timeout,
+  ): Promise<T> {
     if (this.#earlierThan(footprint).size === 0) return step(due);
     return this.#take(footprint, due, undefined, (turn) => {
       turn.release();

@@ -70,7 +70,7 @@ export class Updates {
 
   /** Takes each update off `updates` as it settles. */
   async #finishAll(name: string, updates: Update[], turn: Turn): Promise<void> {
-    const { pipeline } = this.#engine;
+    const { pipeline, timeout } = this.#engine;
     let losses = 0;
     for (let oldest = updates[0]; oldest; oldest = updates[0]) {
       const [entry] = await pipeline.submit(reading([name]), oldest.due);
@@ -82,7 +82,7 @@ export class Updates {
         const due = (updates[count - 1] as Update).due;
         // With nothing to write, the read alone justifies the failures.
         const isStored = !content || (await pipeline.submit(writing(commit), due)).ok;
-        if (!isStored && (await backOff(++losses, deadlineAt(oldest.due)))) continue;
+        if (!isStored && (await backOff(++losses, oldest.due, timeout))) continue;
         if (!isStored) throw outrun(name);
         losses = 0;
         for (const update of updates.splice(0, count)) {

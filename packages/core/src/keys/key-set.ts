@@ -84,10 +84,10 @@ export class KeySet<V = unknown> implements Iterable<Key<V>> {
 
   /** Gives the key of this exact name a value, keeping its meta, or adds the key. */
   set(name: KeyInput, value: V): this {
-    const key = this.get(name);
-    if (!key) return this.append(new Key(name, value));
+    const existing = this.get(name);
+    const key = existing ?? new Key<V>(name);
     key.value = value;
-    return this;
+    return existing ? this : this.append(key);
   }
 
   /** The key of this exact name. */

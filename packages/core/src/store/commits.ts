@@ -56,18 +56,21 @@ export async function commitInOrder(
   engine: Engine,
   checks: readonly Check[],
   writes: Writes,
+  due?: number,
 ): Promise<Committed> {
   const assembled = assemble(engine, checks, writes);
   if (!(assembled instanceof Promise)) {
     const isEmpty = checks.length === 0 && writes.size === 0;
-    const outcome: Outcome = isEmpty ? { ok: true, existed: [] } : await engine.write(assembled);
+    const outcome: Outcome = isEmpty
+      ? { ok: true, existed: [] }
+      : await engine.write(assembled, due);
     return { commit: assembled, outcome };
   }
   assembled.catch(() => {});
   const names = [...writes.keys(), ...checks.map(({ name }) => name)];
-  return engine.turns.hold({ names, ranges: NONE, writes: true }, async (due) => {
+  return engine.turns.hold({ names, ranges: NONE, writes: true }, async (until) => {
     const commit = await assembled;
-    return { commit, outcome: await engine.pipeline.submit(writing(commit), due) };
+    return { commit, outcome: await engine.pipeline.submit(writing(commit), due ?? until) };
   });
 }
 

@@ -1,6 +1,6 @@
 import type { Entry } from "../contract/records.js";
 import { reading } from "../engine/job.js";
-import { backOff, deadlineAt } from "../engine/time.js";
+import { backOff } from "../engine/time.js";
 import { KeygroveError, quote } from "../errors.js";
 import {
   cascade,
@@ -38,7 +38,7 @@ export function lookup<V>(
         const entry = key && search.snapshot.get(key.name);
         return entry ? view.key(entry) : key;
       }
-      if (await backOff(tries, deadlineAt(due))) continue;
+      if (await backOff(tries, due, view.engine.timeout)) continue;
       const message = `The keys that ${quote(path.toString())} links to kept changing. Try again.`;
       throw new KeygroveError("CONFLICT", message, { keys: [path.toString()] });
     }

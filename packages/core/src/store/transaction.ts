@@ -1,8 +1,8 @@
 import { checkOptions } from "../arguments.js";
-import type { Awaitable, Deadline } from "../contract/adapter.js";
+import type { Awaitable } from "../contract/adapter.js";
 import type { Check, Entry } from "../contract/records.js";
 import { NONE } from "../engine/footprint.js";
-import { backOff, deadlineIn, timedOut, within } from "../engine/time.js";
+import { backOff, deadlineAt, now, timedOut, within } from "../engine/time.js";
 import type { Turns } from "../engine/turns.js";
 import { unchanged } from "../engine/updates.js";
 import { KeygroveError, quoteSome } from "../errors.js";
@@ -23,31 +23,38 @@ type Verdict<R> = { result: R } | { conflicts: readonly string[] };
  * lost on, or all but one of them would lose again.
  */
 export async function transact<V, R>(view: View<V>, reruns: Turns, body: Body<V, R>): Promise<R> {
-  const deadline = deadlineIn(view.engine.timeout);
-  const first = await new Attempt(view).run(body, deadline);
+  const { timeout } = view.engine;
+  const due = now() + timeout;
+  const first = await new Attempt(view, due).run(body, NONE);
   if ("result" in first) return first.result;
   return reruns.hold({ names: first.conflicts, ranges: NONE, writes: true }, async () => {
     let { conflicts } = first;
-    for (let tries = 1; tries < MOST_TRIES && (await backOff(tries, deadline)); tries++) {
-      const verdict = await new Attempt(view).run(body, deadline);
+    for (let tries = 1; tries < MOST_TRIES && (await backOff(tries, due, timeout)); tries++) {
+      const verdict = await new Attempt(view, due).run(body, conflicts);
       if ("result" in verdict) return verdict.result;
       conflicts = verdict.conflicts;
     }
-    const keys = conflicts.map((name) => view.names.relative(name));
-    const message = `The transaction ran out of tries, as others kept changing ${quoteSome(keys)}. Nothing was written.`;
-    throw new KeygroveError("CONFLICT", message, { keys });
+    throw outOfTries(view, conflicts);
   });
+}
+
+function outOfTries(view: View<unknown>, conflicts: readonly string[]): KeygroveError {
+  const keys = conflicts.map((name) => view.names.relative(name));
+  const message = `The transaction ran out of tries, as others kept changing ${quoteSome(keys)}. Nothing was written.`;
+  return new KeygroveError("CONFLICT", message, { keys });
 }
 
 /** One run of a transaction's body. */
 class Attempt<V> implements Transaction<V> {
   readonly #view: View<V>;
+  readonly #due: number;
   readonly #reads = new Map<string, Awaitable<Entry | undefined>>();
   readonly #writes: Writes = new Map();
   #hasEnded = false;
 
-  constructor(view: View<V>) {
+  constructor(view: View<V>, due: number) {
     this.#view = view;
+    this.#due = due;
   }
 
   async get(key: KeyInput): Promise<V | undefined> {
@@ -70,9 +77,14 @@ class Attempt<V> implements Transaction<V> {
     stage(this.#writes, this.#nameOf(key), undefined);
   }
 
-  async run<R>(body: Body<V, R>, deadline: Deadline): Promise<Verdict<R>> {
+  /** `lostOn`: the conflicts of the run before, which are to blame if time runs out in this one. */
+  async run<R>(body: Body<V, R>, lostOn: readonly string[]): Promise<Verdict<R>> {
     const { engine } = this.#view;
-    const late = (): Error => timedOut("waiting for the body of a transaction", engine.timeout);
+    const deadline = deadlineAt(this.#due);
+    const late = (): Error =>
+      lostOn.length > 0
+        ? outOfTries(this.#view, lostOn)
+        : timedOut("waiting for the body of a transaction", engine.timeout);
     let result: R;
     try {
       result = await within(deadline, body(this), late);
@@ -87,7 +99,7 @@ class Attempt<V> implements Transaction<V> {
     this.#hasEnded = true;
     const checks = await this.#checks();
     const { outcome } = await this.#view.withOwnNames(() =>
-      commitInOrder(engine, checks, this.#writes),
+      commitInOrder(engine, checks, this.#writes, this.#due),
     );
     return outcome.ok ? { result } : { conflicts: outcome.conflicts };
   }
@@ -122,7 +134,7 @@ class Attempt<V> implements Transaction<V> {
 
   /** The keys that changed since they were read. If that cannot be told, the body's error stands. */
   async #stale(): Promise<readonly string[]> {
-    return commitInOrder(this.#view.engine, await this.#checks(), new Map()).then(
+    return commitInOrder(this.#view.engine, await this.#checks(), new Map(), this.#due).then(
       ({ outcome }) => (outcome.ok ? NONE : outcome.conflicts),
       () => NONE,
     );
