@@ -1,6 +1,6 @@
 import { Group } from "./group.js";
 import { LOOPBACK } from "./port.js";
-import { type RedisOptions, type RedisServer, startRedis, userInfo } from "./redis.js";
+import { type RedisOptions, type RedisServer, startRedis, urlOf } from "./redis.js";
 import type { Service } from "./server.js";
 import { until } from "./until.js";
 
@@ -9,6 +9,8 @@ const SLOTS = 16_384;
 
 /** A running Redis Cluster of three masters. */
 export interface RedisCluster extends Service {
+  /** With `tls`, the path of the certificate to trust. */
+  readonly ca: string | undefined;
   readonly nodes: readonly RedisServer[];
   /** The slots that hold keys. */
   usedSlots(): Promise<number[]>;
@@ -22,14 +24,16 @@ export interface RedisCluster extends Service {
 }
 
 /** Starts a throwaway Redis Cluster. */
-export function startRedisCluster(options: Omit<RedisOptions, "tls"> = {}): Promise<RedisCluster> {
+export function startRedisCluster(options: RedisOptions = {}): Promise<RedisCluster> {
   const { password } = options;
   const args = ["--cluster-enabled", "yes", ...(options.args ?? [])];
   return Group.build(async (group) => {
     const nodes: RedisServer[] = [];
     const owners: RedisServer[] = [];
     for (let index = 1; index <= MASTERS; index++) {
-      const node = group.add(await startRedis({ args, password }));
+      const node = group.add(
+        await startRedis({ args, password, tls: options.tls && (nodes[0] ?? true) }),
+      );
       const slots: number[] = [];
       while (owners.length < (SLOTS * index) / MASTERS) slots.push(owners.push(node) - 1);
       await node.command("CLUSTER", "ADDSLOTS", ...slots);
@@ -46,7 +50,12 @@ export function startRedisCluster(options: Omit<RedisOptions, "tls"> = {}): Prom
     await healthy();
 
     return {
-      url: `redis+cluster://${userInfo(password)}${nodes.map(({ port }) => `${LOOPBACK}:${port}`)}`,
+      url: urlOf(
+        "+cluster",
+        nodes.map(({ port }) => port),
+        options,
+      ),
+      ca: nodes[0]?.ca,
       nodes,
       healthy,
       stop: () => group.stop(),

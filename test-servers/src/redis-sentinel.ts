@@ -5,7 +5,7 @@ import {
   type RedisServer,
   startRedis,
   startRedisProcess,
-  userInfo,
+  urlOf,
 } from "./redis.js";
 import type { Service } from "./server.js";
 import { until } from "./until.js";
@@ -14,6 +14,10 @@ const NAME = "grove";
 
 /** A master, its replica and the Sentinel that watches them. */
 export interface RedisSentinel extends Service {
+  /** Sentinel's own port. */
+  readonly port: number;
+  /** With `tls`, the path of the certificate to trust. */
+  readonly ca: string | undefined;
   /** The server that is master now. */
   master(): RedisServer;
   /**
@@ -27,13 +31,16 @@ export interface RedisSentinel extends Service {
 export function startRedisSentinel({
   args = [],
   password,
-}: Omit<RedisOptions, "tls"> = {}): Promise<RedisSentinel> {
+  tls,
+}: RedisOptions = {}): Promise<RedisSentinel> {
   const login = password === undefined ? [] : ["--masterauth", password];
   const shared = ["--repl-diskless-sync-delay", "0", ...login, ...args];
   return Group.build(async (group) => {
-    let master = group.add(await startRedis({ password, args: shared }));
+    let master = group.add(await startRedis({ password, tls, args: shared }));
     const follow = ["--replicaof", LOOPBACK, `${master.port}`];
-    let replica = group.add(await startRedis({ password, args: [...shared, ...follow] }));
+    let replica = group.add(
+      await startRedis({ password, tls: tls && master, args: [...shared, ...follow] }),
+    );
     // Sentinel asks for replicas at its start and then only every ten seconds.
     await caughtUp(master, replica);
 
@@ -44,7 +51,11 @@ export function startRedisSentinel({
       password === undefined ? "" : `sentinel auth-pass ${NAME} ${JSON.stringify(password)}`,
     ].join("\n");
     const sentinel = group.add(
-      await startRedisProcess({ args: ["--sentinel"] }, configuration, /\+slave slave/),
+      await startRedisProcess(
+        { tls: tls && master, args: ["--sentinel"] },
+        configuration,
+        /\+slave slave/,
+      ),
     );
     const reports = async (topic: string, ...words: string[]): Promise<boolean> => {
       const fields = (await sentinel.command<unknown[]>("SENTINEL", topic, NAME)).flat();
@@ -52,7 +63,9 @@ export function startRedisSentinel({
     };
 
     return {
-      url: `redis+sentinel://${userInfo(password)}${LOOPBACK}:${sentinel.port}/${NAME}`,
+      url: `${urlOf("+sentinel", [sentinel.port], { password, tls })}/${NAME}`,
+      ca: master.ca,
+      port: sentinel.port,
       master: () => master,
       stop: () => group.stop(),
       async failover({ crash = false } = {}) {

@@ -1,7 +1,7 @@
 import { readFileSync } from "node:fs";
 import { Redis } from "ioredis";
 import { findProgram, type Source } from "./binaries.js";
-import { selfSign } from "./certificate.js";
+import { type Certificate, selfSign } from "./certificate.js";
 import { LOOPBACK } from "./port.js";
 import { Sandbox } from "./sandbox.js";
 import { type Server, startServer } from "./server.js";
@@ -18,14 +18,15 @@ export interface RedisOptions {
   /** More arguments, such as `["--appendonly", "yes"]`. */
   args?: readonly string[] | undefined;
   password?: string | undefined;
-  /** Take TLS connections only. */
-  tls?: boolean | undefined;
+  /** Use TLS only. Given another server, share its certificate, so that the two trust each other. */
+  tls?: boolean | RedisServer | undefined;
 }
 
 /** A running Redis. */
 export interface RedisServer extends Server {
   /** With `tls`, the path of the certificate to trust. */
   readonly ca: string | undefined;
+  readonly certificate: Certificate | undefined;
   /** Sends one command on a connection of its own. */
   command<Reply = unknown>(name: string, ...args: (string | number | Buffer)[]): Promise<Reply>;
 }
@@ -45,17 +46,19 @@ export async function startRedisProcess(
   const program = await findProgram(REDIS);
   return Sandbox.build("redis", {}, async (sandbox) => {
     const { port } = sandbox;
-    const certificate = tls ? await selfSign(sandbox) : undefined;
+    const certificate = tls === true ? await selfSign(sandbox) : (tls || undefined)?.certificate;
     const listening = certificate
       ? [
           ...["--port", "0", "--tls-port", `${port}`, "--tls-auth-clients", "no"],
           ...["--tls-cert-file", certificate.cert, "--tls-key-file", certificate.key],
+          ...["--tls-ca-cert-file", certificate.cert],
+          ...["--tls-cluster", "yes", "--tls-replication", "yes"],
         ]
       : ["--port", `${port}`];
     const login = password === undefined ? [] : ["--requirepass", password];
     const file = sandbox.write("redis.conf", configuration);
     const server = await startServer(sandbox, {
-      url: `${tls ? "rediss" : "redis"}://${userInfo(password)}${LOOPBACK}:${port}`,
+      url: urlOf("", [port], { password, tls }),
       program,
       args: [file, "--bind", LOOPBACK, ...listening, ...login, ...args],
       ready,
@@ -81,11 +84,17 @@ export async function startRedisProcess(
         client.disconnect();
       }
     }
-    return { ...server, ca: certificate?.cert, command };
+    return { ...server, ca: certificate?.cert, certificate, command };
   });
 }
 
-/** The part of a Redis URL before its hosts. */
-export function userInfo(password: string | undefined): string {
-  return password === undefined ? "" : `:${encodeURIComponent(password)}@`;
+/** The URL of servers on `ports`. */
+export function urlOf(
+  topology: "" | "+cluster" | "+sentinel",
+  ports: readonly number[],
+  { password, tls }: RedisOptions,
+): string {
+  const login = password === undefined ? "" : `:${encodeURIComponent(password)}@`;
+  const hosts = ports.map((port) => `${LOOPBACK}:${port}`).join(",");
+  return `${tls ? "rediss" : "redis"}${topology}://${login}${hosts}`;
 }

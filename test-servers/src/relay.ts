@@ -24,12 +24,14 @@ export interface Relay {
    * reply. Resolves when that has happened.
    */
   cutBeforeReply(marker?: string): Promise<void>;
+  /** Like `cutBeforeReply`, but silences the connection as `strand` does. */
+  strandBeforeReply(marker?: string): Promise<void>;
   stop(): Promise<void>;
 }
 
 interface Trap {
   readonly marker: string;
-  sprung(): void;
+  spring(link: Link): void;
 }
 
 /** A client's connection and the one made for it. */
@@ -66,9 +68,8 @@ export async function startRelay(target: number): Promise<Relay> {
     });
     server.on("data", (reply: Buffer) => {
       received += reply.length;
-      if (!trap) return pass(() => client.write(reply));
-      drop(link);
-      trap.sprung();
+      if (trap) trap.spring(link);
+      else pass(() => client.write(reply));
     });
     for (const socket of link.sockets) {
       // An error is followed by "close", which the other side then sees.
@@ -85,6 +86,16 @@ export async function startRelay(target: number): Promise<Relay> {
   function drop(link: Link): void {
     links.delete(link);
     for (const socket of link.sockets) socket.destroy();
+  }
+
+  function silence(link: Link): void {
+    link.stranded = true;
+  }
+
+  function arm(marker: string, fault: (link: Link) => void): Promise<void> {
+    return new Promise((sprung) => {
+      armed = { marker, spring: (link) => sprung(fault(link)) };
+    });
   }
 
   const listener = createServer({ noDelay: true }, accept);
@@ -107,18 +118,14 @@ export async function startRelay(target: number): Promise<Relay> {
     stall() {
       stalled = true;
     },
-    strand() {
-      for (const link of links) link.stranded = true;
-    },
+    strand: () => links.forEach(silence),
     async resume() {
       stalled = false;
       for (const link of links) for (const step of link.held.splice(0)) step();
       if (!listener.listening) await listen();
     },
-    cutBeforeReply: (marker = "") =>
-      new Promise((sprung) => {
-        armed = { marker, sprung };
-      }),
+    cutBeforeReply: (marker = "") => arm(marker, drop),
+    strandBeforeReply: (marker = "") => arm(marker, silence),
     async stop() {
       if (stopped) return;
       stopped = true;

@@ -1,0 +1,7 @@
+// What the persistent adapters' tests have in common. Vitest runs it from source.
+export * from "./fixtures.js";
+export * from "./ledger.js";
+export * from "./network-faults.js";
+export * from "./processes.js";
+export * from "./scripts.js";
+export * from "./watching.js";
