@@ -1,23 +1,34 @@
-import { type Stats, statSync } from "node:fs";
-import { dirname } from "node:path";
-import { configError, type Deadline, sleep, unsupportedFormat } from "@keygrove/core/adapter";
-import { type Cell, type Driver, loadDriver, type Statement } from "./driver.js";
-import { asCommitFault, asFault, isBusy, notOurs } from "./faults.js";
-import { IN_MEMORY } from "./location.js";
-import { APPLICATION_ID, FORMAT, SCHEMA } from "./schema.js";
+import { type Deadline, sleep } from "@keygrove/core/adapter";
+import type { Cell, Driver, Statement } from "./driver.js";
+import { asCommitFault, asFault, isBusy } from "./faults.js";
 
 const LONGEST_LOCK_PAUSE = 4;
-const SMALLEST_PAGE = 512;
 
 /** An open file: statements, transactions, and waiting for locks without blocking the process. */
 export class Database {
   readonly path: string;
   readonly #driver: Driver;
   readonly #statements = new Map<string, Statement<unknown>>();
+  #isAttached = false;
 
   constructor(path: string, driver: Driver) {
     this.path = path;
     this.#driver = driver;
+  }
+
+  /**
+   * Opens the file as the schema `file` of a connection that has none. The fallback driver's `close`
+   * leaves its own file open, with the log not folded in, until the garbage collector has taken
+   * every statement. An attached file can be let go at once.
+   */
+  async attach(deadline: Deadline): Promise<void> {
+    await this.whenFree(deadline, () => this.statement("ATTACH ? AS file").run(this.path));
+    this.#isAttached = true;
+  }
+
+  /** Runs statements that are not worth keeping. */
+  run(sql: string): void {
+    this.#driver.exec(sql);
   }
 
   /** Prepared on first use. */
@@ -55,7 +66,12 @@ export class Database {
   }
 
   close(): void {
-    this.#driver.close();
+    if (!this.#driver.isOpen) return;
+    try {
+      if (this.#isAttached) this.run("DETACH file");
+    } finally {
+      this.#driver.close();
+    }
   }
 
   #transaction<T>(begin: string, body: (now: number) => T): T {
@@ -69,71 +85,7 @@ export class Database {
       }
       return result;
     } finally {
-      if (this.#driver.isTransaction) this.#driver.exec("ROLLBACK");
+      if (this.#driver.isTransaction) this.run("ROLLBACK");
     }
   }
-}
-
-/** Opens or creates the file. One that is not a whole Keygrove database is never written to. */
-export async function openDatabase(path: string, deadline: Deadline): Promise<Database> {
-  const DatabaseSync = await loadDriver();
-  let driver: Driver;
-  try {
-    if (path !== IN_MEMORY) checkFile(path);
-    driver = new DatabaseSync(path);
-  } catch (thrown) {
-    throw asFault(thrown, path);
-  }
-  const database = new Database(path, driver);
-  try {
-    const wasEmpty = await database.whenFree(deadline, () => {
-      const empty = isEmpty(database);
-      // fullfsync is for macOS, where a plain fsync stops at the drive's cache.
-      driver.exec("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA fullfsync = ON");
-      return empty;
-    });
-    // Asked again under the lock: another process may be setting it up too.
-    if (wasEmpty) await database.writing(deadline, () => isEmpty(database) && driver.exec(SCHEMA));
-    return database;
-  } catch (error) {
-    database.close();
-    throw error;
-  }
-}
-
-/** Goes by `stat` alone: closing a descriptor would drop this process's SQLite locks on the file. */
-function checkFile(path: string): void {
-  if (!stat(dirname(path))?.isDirectory())
-    throw configError(`The folder of ${path} does not exist. Create it first.`);
-  const file = stat(path);
-  if (file && !file.isFile()) throw configError(`${path} is not a file.`);
-  // SQLite pads a last page that was cut short, and takes a one-byte file for an empty one.
-  if (endsInsidePage(path, SMALLEST_PAGE))
-    throw notOurs(path, "is not a database, or was cut short");
-}
-
-/** A write-ahead log may hold the rest of such a page, after a checkpoint that ran out of disk. */
-function endsInsidePage(path: string, pageSize: number): boolean {
-  return (stat(path)?.size ?? 0) % pageSize !== 0 && !stat(`${path}-wal`)?.size;
-}
-
-function stat(path: string): Stats | undefined {
-  return statSync(path, { throwIfNoEntry: false });
-}
-
-/** True for a new database and false for one of ours. Anything else is refused. */
-function isEmpty(database: Database): boolean {
-  const { path } = database;
-  const [application, format, tables, pageSize] = database
-    .statement<number[]>(
-      `SELECT application_id, user_version, (SELECT count(*) FROM sqlite_schema), page_size
-       FROM pragma_application_id, pragma_user_version, pragma_page_size`,
-    )
-    .get() as [number, number, number, number];
-  if (application === 0 && format === 0 && tables === 0) return true;
-  if (application !== APPLICATION_ID || format < 1)
-    throw notOurs(path, "is another program's database");
-  if (format > FORMAT) throw unsupportedFormat(path, format, FORMAT);
-  if (endsInsidePage(path, pageSize)) throw notOurs(path, "was cut short");
-  return false;
 }

@@ -14,6 +14,7 @@ export interface Statement<Row = Cell[]> {
 
 /** What the adapter uses of `DatabaseSync`. */
 export interface Driver {
+  readonly isOpen: boolean;
   readonly isTransaction: boolean;
   exec(sql: string): void;
   prepare<Row>(sql: string): Statement<Row>;
@@ -21,7 +22,7 @@ export interface Driver {
 }
 
 interface DriverModule {
-  DatabaseSync: new (path: string) => Driver;
+  DatabaseSync: new (path: string, options?: { readOnly: boolean }) => Driver;
   StatementSync: { prototype: Partial<Statement> };
 }
 

@@ -20,6 +20,17 @@ const BY_PRIMARY_CODE: Readonly<Record<number, [ErrorCode, advice: string]>> = {
   26: ["CORRUPT", DAMAGED],
 };
 
+/** From `all` and `iterate` the fallback driver throws SQLite's message without its code. */
+const BY_MESSAGE: Readonly<Record<string, number>> = {
+  "database is locked": BUSY,
+  "attempt to write a readonly database": 8,
+  "disk I/O error": 10,
+  "database disk image is malformed": 11,
+  "database or disk is full": FULL,
+  "locking protocol": PROTOCOL,
+  "file is not a database": 26,
+};
+
 /** Whether another connection's lock was in the way, so that the same call may succeed later. */
 export function isBusy(thrown: unknown): boolean {
   const primary = resultCode(thrown) & 0xff;
@@ -50,5 +61,5 @@ export function notOurs(path: string, finding: string): KeygroveError {
 
 function resultCode(thrown: unknown): number {
   const { errcode, sqliteExtendedCode } = Object(thrown) as Record<string, number | undefined>;
-  return sqliteExtendedCode ?? errcode ?? 0;
+  return sqliteExtendedCode ?? errcode ?? BY_MESSAGE[messageOf(thrown)] ?? 0;
 }

@@ -2,8 +2,8 @@ import { existsSync } from "node:fs";
 import { type Adapter, checkSettings, storeName } from "@keygrove/core/adapter";
 import { AbsentFile } from "./absent-file.js";
 import { SqliteConnection } from "./connection.js";
-import { openDatabase } from "./database.js";
 import { IN_MEMORY, locate } from "./location.js";
+import { openDatabase } from "./open.js";
 
 /** Where a SQLite store is. Give `path` or `url`. */
 export interface SqliteOptions {

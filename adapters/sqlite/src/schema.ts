@@ -7,7 +7,7 @@ export const FORMAT = 1;
 /** Format 1: docs/formats/sqlite.md. */
 export const SCHEMA: string = `
   -- With a rowid, so that a search compares short index entries and never loads large values.
-  CREATE TABLE entries (
+  CREATE TABLE file.entries (
     store      TEXT NOT NULL,
     key        TEXT NOT NULL,
     version    TEXT NOT NULL,
@@ -17,16 +17,16 @@ export const SCHEMA: string = `
     value      ANY NOT NULL,
     UNIQUE (store, key)
   ) STRICT;
-  CREATE INDEX entries_by_expiry ON entries (store, expires_at) WHERE expires_at IS NOT NULL;
+  CREATE INDEX file.entries_by_expiry ON entries (store, expires_at) WHERE expires_at IS NOT NULL;
 
-  CREATE TABLE watchers (store TEXT PRIMARY KEY, until INTEGER NOT NULL) STRICT;
-  CREATE TABLE changes (
+  CREATE TABLE file.watchers (store TEXT PRIMARY KEY, until INTEGER NOT NULL) STRICT;
+  CREATE TABLE file.changes (
     id        INTEGER PRIMARY KEY AUTOINCREMENT,
     store     TEXT NOT NULL,
     logged_at INTEGER NOT NULL,
     keys      TEXT
   ) STRICT;
 
-  PRAGMA application_id = ${APPLICATION_ID};
-  PRAGMA user_version = ${FORMAT};
+  PRAGMA file.application_id = ${APPLICATION_ID};
+  PRAGMA file.user_version = ${FORMAT};
 `;
