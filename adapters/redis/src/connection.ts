@@ -21,7 +21,7 @@ import { lexBounds, scanShards } from "./scan.js";
 import { READ } from "./scripts/reads.js";
 import { ERASE, SWEEP, WRITE } from "./scripts/writes.js";
 import type { Server } from "./server.js";
-import { inspectServer, openLayout } from "./set-up.js";
+import { checkRights, inspectServer, openLayout } from "./set-up.js";
 import { Subscription } from "./subscription.js";
 import { writeArguments } from "./write-plan.js";
 
@@ -40,6 +40,7 @@ export async function connect(
   try {
     const serverIdentity = await inspectServer(link, deadline);
     const layout = await openLayout(link, prefixOf(server.keyPrefix, store), deadline);
+    await checkRights(link, layout, deadline);
     return new RedisConnection(
       link,
       layout,
@@ -118,10 +119,8 @@ class RedisConnection implements Connection {
   async drop(deadline: Deadline): Promise<void> {
     const { shards, prefix } = this.#layout;
     const slots = [...shards.map(({ keys }) => keys), [formatKey(prefix)]];
-    await this.#link.call(
-      (client) => Promise.all(slots.map((keys) => client.unlink(...keys))),
-      deadline,
-      true,
+    await Promise.all(
+      slots.map((keys) => this.#link.call((client) => client.unlink(...keys), deadline, keys[0])),
     );
   }
 

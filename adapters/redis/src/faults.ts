@@ -1,9 +1,9 @@
-import { type ErrorCode, KeygroveError, withoutSecrets } from "@keygrove/core/adapter";
+import { type ErrorCode, KeygroveError, messageOf, withoutSecrets } from "@keygrove/core/adapter";
 import type { Server } from "./server.js";
 
 type Refusal = [reply: RegExp, code: ErrorCode, advice: string, transient?: true];
 
-/** Replies that Redis gives before a script has written anything. */
+/** Failures to connect, and replies that Redis gives before a script has written anything. */
 const REFUSALS: readonly Refusal[] = [
   [
     /^(WRONGPASS|NOAUTH)|invalid password|AUTH .*without any password/,
@@ -16,12 +16,14 @@ const REFUSALS: readonly Refusal[] = [
     "Give the user this right.",
   ],
   [/DB index is out of range|SELECT is not allowed/, "CONFIG", "Check the database in the URL."],
+  [/certificate/i, "CONFIG", "Check the host name, or give the authority to trust: ?ca=FILE."],
+  [/No such master/, "CONFIG", "Check the master's name."],
   [/cluster support disabled/, "CONFIG", "This is no cluster: use redis://."],
   [/^(MOVED|ASK|CROSSSLOT) /, "CONFIG", "This is a cluster: use redis+cluster://."],
   [/\bOOM /, "UNAVAILABLE", "Delete keys or raise maxmemory."],
   [/\bMISCONF /, "UNAVAILABLE", "Check the server's disk."],
   [
-    /\b(READONLY|MASTERDOWN|CLUSTERDOWN|LOADING|BUSY|NOREPLICAS|TRYAGAIN) |^Too many Cluster redirections/,
+    /\b(READONLY|MASTERDOWN|CLUSTERDOWN|LOADING|BUSY|NOREPLICAS|TRYAGAIN) |^Too many Cluster redirections.*(MOVED|ASK) /,
     "UNAVAILABLE",
     "Try again shortly.",
     true,
@@ -37,9 +39,12 @@ const REFUSALS: readonly Refusal[] = [
 /** The `KeygroveError` for a failed connection or command. `mayHaveWritten`: a write had been sent. */
 export function asFault(thrown: unknown, server: Server, mayHaveWritten: boolean): KeygroveError {
   if (thrown instanceof KeygroveError) return thrown;
-  const cause = withoutSecrets(Object(thrown).lastNodeError ?? thrown, server.secrets);
+  const original: unknown = Object(thrown).lastNodeError ?? thrown;
+  const cause = withoutSecrets(original, server.secrets);
   const finding = `${server.address}: ${cause.message.replace(/\.$/, "")}.`;
-  const [, code, advice, transient] = REFUSALS.find(([reply]) => reply.test(cause.message)) ?? [];
+  // Not the cause's message: blanking a short password can garble it.
+  const message = messageOf(original);
+  const [, code, advice, transient] = REFUSALS.find(([reply]) => reply.test(message)) ?? [];
   if (code) return new KeygroveError(code, `${finding} ${advice}`, { cause, transient });
   if (!mayHaveWritten) {
     const details = { cause, transient: !isReply(thrown) };
@@ -47,6 +52,11 @@ export function asFault(thrown: unknown, server: Server, mayHaveWritten: boolean
   }
   const unknown = "The write was applied at most once: read to find out.";
   return new KeygroveError("OUTCOME_UNKNOWN", `${finding} ${unknown}`, { cause });
+}
+
+/** What a wait for Redis ends in when its deadline passes. */
+export function noAnswer(): Error {
+  return new Error("No answer came within the timeout");
 }
 
 /** Whether the connection may be of no more use: it failed, or its server is no longer a master. */

@@ -1,6 +1,7 @@
 import { type Deadline, KeygroveError, within } from "@keygrove/core/adapter";
 import type { Cluster, Redis } from "ioredis";
-import { asFault, isSlotMoving, needsNewConnection } from "./faults.js";
+import { dial, reachesNodeOf } from "./dial.js";
+import { asFault, isSlotMoving, needsNewConnection, noAnswer } from "./faults.js";
 import type { Script } from "./scripts/script.js";
 import type { Client, Server } from "./server.js";
 
@@ -40,27 +41,34 @@ export class Link {
         if (!error.message.startsWith("NOSCRIPT")) throw error;
         return client.callBuffer("eval", callOf(script.source));
       });
-    return this.call(send, deadline, script.writes) as Promise<T>;
+    return this.call(send, deadline, script.writes ? keys[0] : undefined) as Promise<T>;
   }
 
-  /** Lets `send` use a connected client. */
+  /** Lets `send` use a connected client. If it writes, `written` is one of its keys. */
   async call<T>(
     send: (client: Client) => Promise<T>,
     deadline: Deadline,
-    writes = false,
+    written?: string,
   ): Promise<T> {
     for (;;) {
       const line =
         this.#line && isUsable(this.#line.client) ? this.#line : await this.#redial(deadline);
+      const { client } = line;
+      let mayHaveWritten = false;
       line.calls++;
       try {
-        return await within(deadline, send(line.client), noAnswer);
+        // A cluster fails alike whether it lost a node or never reached it, so a read goes first.
+        if (written && client.isCluster && !reachesNodeOf(client as Cluster, written)) {
+          await within(deadline, client.exists(written), noAnswer);
+        }
+        mayHaveWritten = written !== undefined;
+        return await within(deadline, send(client), noAnswer);
       } catch (thrown) {
         if (isSlotMoving(thrown) && deadline.remaining() > 500) continue;
         if (needsNewConnection(thrown) && this.#line === line) this.#line = undefined;
-        throw asFault(thrown, this.server, writes);
+        throw asFault(thrown, this.server, mayHaveWritten);
       } finally {
-        if (--line.calls === 0 && this.#line !== line) line.client.disconnect();
+        if (--line.calls === 0 && this.#line !== line) client.disconnect();
       }
     }
   }
@@ -88,32 +96,6 @@ export class Link {
   }
 }
 
-/** A client that is connected and logged in. Its sockets do not keep the process alive. */
-export async function dial(server: Server, deadline: Deadline): Promise<Client> {
-  const client = server.dial();
-  // ioredis rejects with "Connection is closed" and emits the reason, or after a failed SELECT
-  // only emits it and goes on in database 0.
-  let reason: unknown;
-  client.on("error", (error: unknown) => {
-    reason ??= error;
-  });
-  const letProcessExit = (node: Redis): unknown => node.on("connect", () => node.stream.unref());
-  if (client.isCluster) (client as Cluster).on("+node", letProcessExit);
-  else letProcessExit(client as Redis);
-  try {
-    await within(deadline, client.connect(), noAnswer);
-    if (reason) throw reason;
-    return client;
-  } catch (thrown) {
-    client.disconnect();
-    throw asFault(reason ?? thrown, server, false);
-  }
-}
-
 function isUsable(client: Client): boolean {
   return client.status === "ready" && (client.isCluster || (client as Redis).stream.writable);
-}
-
-function noAnswer(): Error {
-  return new Error("No answer came within the timeout");
 }

@@ -1,4 +1,5 @@
 import { readFileSync } from "node:fs";
+import { isIP } from "node:net";
 import type { ConnectionOptions } from "node:tls";
 import { configError, messageOf, parseServerUrl, type ServerUrl } from "@keygrove/core/adapter";
 import { Cluster, type ClusterOptions, Redis, type RedisOptions } from "ioredis";
@@ -39,6 +40,11 @@ const SEND_ONCE = {
   enableAutoPipelining: false,
   enableReadyCheck: false,
   stringNumbers: false,
+  replyMapping: "legacy",
+  maintNotifications: "disabled",
+  // Without it, a master that Sentinel has deposed is written to until it is told so.
+  failoverDetector: true,
+  sentinelReconnectStrategy: () => 1000,
   disconnectTimeout: 100,
 } as const;
 
@@ -47,14 +53,19 @@ const CLUSTER_SEND_ONCE = {
   lazyConnect: true,
   keyPrefix: "",
   clusterRetryStrategy: null,
+  clusterNodeRetryStrategy: null,
   retryDelayOnFailover: 0,
   retryDelayOnClusterDown: 0,
   retryDelayOnTryAgain: 10,
-  enableOfflineQueue: false,
+  // Or a command for a node that is still connecting fails as if it had been sent.
+  enableOfflineQueue: true,
   enableAutoPipelining: false,
   enableReadyCheck: false,
   scaleReads: "master",
 } as const satisfies ClusterOptions;
+
+/** ioredis would connect to a host's address, which the host's certificate is not for. */
+const KEEP_HOST_NAMES: ClusterOptions = { dnsLookup: (host, found) => found(null, host) };
 
 const SCHEME = /^redis(s?)(?:\+(cluster|sentinel))?$/;
 
@@ -85,8 +96,8 @@ export function serverOfUrl(text: unknown): Server {
   const login = { username: url.username || undefined, password: url.password || undefined, tls };
   const sentinel = { name, sentinels: nodes, sentinelUsername, sentinelPassword, sentinelTLS: tls };
   const place = topology
-    ? { ...sentinel, enableTLSForSentinelMode: !!tls, failoverDetector: true }
-    : nodes[0];
+    ? { ...sentinel, enableTLSForSentinelMode: !!tls }
+    : { ...nodes[0], tls: tls && { ...tls, servername: serverName(nodes[0]?.host) } };
   return {
     address: `${url.scheme}://${url.hosts}${url.path ? `/${url.path}` : ""}`,
     isCluster: topology === "cluster",
@@ -96,7 +107,11 @@ export function serverOfUrl(text: unknown): Server {
     secrets: [url.password, sentinelPassword],
     dial: () =>
       topology === "cluster"
-        ? new Cluster(nodes, { ...CLUSTER_SEND_ONCE, redisOptions: nodeOptions(login) })
+        ? new Cluster(nodes, {
+            ...CLUSTER_SEND_ONCE,
+            ...KEEP_HOST_NAMES,
+            redisOptions: nodeOptions(login),
+          })
         : new Redis({ ...login, ...place, db: database, ...SEND_ONCE }),
   };
 }
@@ -170,6 +185,11 @@ function nodesOf(hosts: string, defaultPort: number): { host: string; port: numb
     if (port > 65535) throw configError("A port is a number up to 65535.");
     return { host: host || "localhost", port };
   });
+}
+
+/** Node sends no name unless told to, and proxies that serve many hosts route by it. */
+function serverName(host = ""): string | undefined {
+  return isIP(host) ? undefined : host;
 }
 
 function tlsOf(

@@ -5,8 +5,9 @@ import {
   unsupportedFormat,
 } from "@keygrove/core/adapter";
 import type { Cluster } from "ioredis";
-import { CLUSTER_SHARDS, FORMAT, formatKey, Layout } from "./layout.js";
+import { CLUSTER_SHARDS, FORMAT, formatKey, Layout, type Shard } from "./layout.js";
 import type { Link } from "./link.js";
+import { MISSING_RIGHTS } from "./scripts/rights.js";
 import type { Client } from "./server.js";
 
 /** Refuses a server that could lose keys or is not what the URL says. Gives text that identifies it. */
@@ -46,6 +47,17 @@ export async function openLayout(link: Link, prefix: string, deadline: Deadline)
   throw new KeygroveError(
     "CORRUPT",
     `The Redis key ${key} was not written by Keygrove. Use another store name.`,
+  );
+}
+
+/** Refuses a user who could begin a commit and not finish it: Redis rolls no script back. */
+export async function checkRights(link: Link, layout: Layout, deadline: Deadline): Promise<void> {
+  const { keys } = layout.shards[0] as Shard;
+  const missing = await link.run<Buffer[]>(MISSING_RIGHTS, keys, [], deadline);
+  if (missing.length === 0) return;
+  throw new KeygroveError(
+    "DENIED",
+    `${link.server.address}: the user could apply only part of a commit. Allow ${missing.join(", ")} too.`,
   );
 }
 

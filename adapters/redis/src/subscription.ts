@@ -6,9 +6,10 @@ import {
   nameOf,
   within,
 } from "@keygrove/core/adapter";
+import { dial } from "./dial.js";
 import { asFault } from "./faults.js";
 import type { Shard } from "./layout.js";
-import { dial, type Link } from "./link.js";
+import type { Link } from "./link.js";
 import { LEASE } from "./scripts/writes.js";
 import type { Client } from "./server.js";
 

@@ -97,6 +97,7 @@ export function writeScript(body: string): Script {
   return script(SHARD + WRITING + body, true);
 }
 
-function script(source: string, writes: boolean): Script {
+/** A script just as it is written. */
+export function script(source: string, writes: boolean): Script {
   return { source, digest: createHash("sha1").update(source).digest("hex"), writes };
 }

@@ -107,7 +107,8 @@ if not state then createShard() end
 local duration = tonumber(ARGV[3])
 local leaseEnd, sequence = string.match(state, '^1 (%d+) (%d+)')
 local left = (tonumber(leaseEnd) or 0) - now()
-sequence = tonumber(sequence) or 0
+-- A new lease counts on from the clock, so that every watcher of an earlier one sees a gap.
+sequence = left > 0 and tonumber(sequence) or now() * 1000
 if left < duration / 2 then
   redis.call('HSET', entries, '', string.format('1 %d %d %s', now() + duration, sequence, ARGV[2]))
 end
