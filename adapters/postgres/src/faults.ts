@@ -22,6 +22,9 @@ const REFUSALS: readonly Refusal[] = [
 /** Failed logins that pg or PgBouncer report without a SQLSTATE of their own. */
 const FAILED_LOGIN = /SASL|password|authentication failed|no such user/i;
 
+/** TLS that is set up wrongly, on either side. */
+const FAILED_TLS = /certificate|does not support SSL/i;
+
 /** Whether the server rolled the statement back and the connection goes on. */
 export function isRolledBack(thrown: unknown): boolean {
   const { severity, code = "" } = Object(thrown) as { severity?: string; code?: string };
@@ -50,6 +53,10 @@ export function asFault(
   const sqlState = isLogin ? "28000" : String(Object(thrown).code);
   const [, code, advice, transient] = REFUSALS.find(([known]) => known.test(sqlState)) ?? [];
   if (code) return new KeygroveError(code, `${finding} ${advice}`, { cause, transient });
+  if (during === "connect" && FAILED_TLS.test(Object(thrown).message)) {
+    const advice = "Check the host name, sslmode and sslrootcert.";
+    return new KeygroveError("CONFIG", `${finding} ${advice}`, { cause });
+  }
   if (isRolledBack(thrown)) return new KeygroveError("UNAVAILABLE", finding, { cause });
   return new KeygroveError("UNAVAILABLE", `${finding} Check that the server is up.`, {
     cause,

@@ -29,7 +29,11 @@ export class Link {
 
   /** A statement that changes no entry. */
   read<R = Row>(text: string, values: unknown[], deadline: Deadline): Promise<R[]> {
-    return this.#withConnection((query) => query<R>(text, values), deadline, "read");
+    return this.#withConnection(
+      (query) => query<R>(text, values),
+      deadline,
+      () => "read",
+    );
   }
 
   /** A call of one of the functions that write. One round trip, where READ COMMITTED is the default. */
@@ -37,7 +41,7 @@ export class Link {
     const send = (query: Query): Promise<R[]> => query<R>(text, values);
     if (this.#mustSetIsolation) return this.transaction(send, deadline, "write");
     try {
-      return await this.#withConnection(send, deadline, "write");
+      return await this.#withConnection(send, deadline, () => "write");
     } catch (error) {
       if (Object((error as Error).cause).code !== WRONG_ISOLATION) throw error;
       this.#mustSetIsolation = true;
@@ -51,10 +55,15 @@ export class Link {
     deadline: Deadline,
     kind: "read" | "write",
   ): Promise<T> {
+    let isCommitSent = false;
     const inTransaction = async (query: Query): Promise<T> => {
-      await query("BEGIN ISOLATION LEVEL READ COMMITTED");
+      // Should the connection fall silent, the server must not hold its locks until TCP gives up.
+      await query(`
+        BEGIN ISOLATION LEVEL READ COMMITTED;
+        SET LOCAL idle_in_transaction_session_timeout = ${patience(deadline)}`);
       try {
         const result = await body(query);
+        isCommitSent = true;
         await query("COMMIT");
         return result;
       } catch (error) {
@@ -62,17 +71,18 @@ export class Link {
         throw error;
       }
     };
-    return this.#withConnection(inTransaction, deadline, kind);
+    return this.#withConnection(inTransaction, deadline, () => (isCommitSent ? kind : "read"));
   }
 
   async close(): Promise<void> {
     await this.#release();
   }
 
+  /** `sent` is asked after a failure: "write" if what was sent by then may have been committed. */
   async #withConnection<T>(
     body: (query: Query) => Promise<T>,
     deadline: Deadline,
-    kind: "read" | "write",
+    sent: () => "read" | "write",
   ): Promise<T> {
     const client = await this.#checkOut(deadline);
     const query: Query = async <R>(text: string, values?: unknown[]) =>
@@ -82,7 +92,7 @@ export class Link {
       return await within(deadline, body(query), noAnswer);
     } catch (thrown) {
       isSound = isRolledBack(thrown);
-      throw asFault(thrown, this.server, kind);
+      throw asFault(thrown, this.server, sent());
     } finally {
       // The pool listens again from the release on, and destroys a connection that is not sound.
       client.release(!isSound);

@@ -43,6 +43,7 @@ export function serverOfUrl(text: unknown): Server {
     secrets: [url.password, password, parameters.password],
     open(connectTimeout) {
       const pool = new pg.Pool({
+        Client: TidyClient,
         connectionString,
         connectionTimeoutMillis: Math.ceil(connectTimeout),
         allowExitOnIdle: true,
@@ -65,11 +66,37 @@ export function serverOfPool(given: PostgresPool): Server {
   return {
     address: "postgres://(the caller's pool)",
     secrets: [password, connectionString, /:\/\/[^:/]*:(.*)@/.exec(connectionString)?.[1]],
-    open() {
-      pool.on("error", ignoreIdleFailure);
-      return { pool, release: () => void pool.off("error", ignoreIdleFailure) };
-    },
+    open: () => ({ pool, release: borrow(pool) }),
   };
+}
+
+/** How many handles are using each pool of a caller's. */
+const borrowers = new WeakMap<pg.Pool, number>();
+
+/** Listens for the pool's errors, once for all its handles, until the returned function is called. */
+function borrow(pool: pg.Pool): () => void {
+  const count = (change: number): number => {
+    const handles = (borrowers.get(pool) ?? 0) + change;
+    borrowers.set(pool, handles);
+    return handles;
+  };
+  if (count(+1) === 1) pool.on("error", ignoreIdleFailure);
+  return () => {
+    if (count(-1) === 0) pool.off("error", ignoreIdleFailure);
+  };
+}
+
+/** When pg itself gives up on a login, as for want of a password, it leaves the socket open. */
+class TidyClient extends pg.Client {
+  override connect(): Promise<pg.Client>;
+  override connect(callback: (error: Error) => void): void;
+  override connect(callback?: (error: Error) => void): unknown {
+    if (!callback) return super.connect();
+    return super.connect((error: Error) => {
+      if (error) this.connection.stream.destroy();
+      callback(error);
+    });
+  }
 }
 
 /** The pool has dropped the connection already. Without a listener the event would end the process. */
