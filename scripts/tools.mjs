@@ -1,0 +1,26 @@
+import { existsSync, mkdirSync, renameSync, rmSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { outsideNpm, root, run } from "./run.mjs";
+
+/**
+ * Installs a package that is too large to be a dependency into .cache/, once, and gives its folder.
+ * Only its own install script may run.
+ * @param {string} name
+ * @param {string} range
+ * @returns {string}
+ */
+export function installTool(name, range) {
+  const project = join(root, ".cache", `${name}-${range}`);
+  if (!existsSync(project)) {
+    console.error(`Installing ${name}@${range} into .cache/…`);
+    // Renamed when whole, so that an interrupted install is never taken for a finished one.
+    const partial = `${project}.partial`;
+    rmSync(partial, { recursive: true, force: true });
+    mkdirSync(partial, { recursive: true });
+    const manifest = { dependencies: { [name]: range }, allowScripts: { [name]: true } };
+    writeFileSync(join(partial, "package.json"), JSON.stringify(manifest));
+    run("npm", ["install"], { cwd: partial, env: outsideNpm() });
+    renameSync(partial, project);
+  }
+  return join(project, "node_modules", name);
+}
