@@ -23,7 +23,7 @@ const REFUSALS: readonly Refusal[] = [
 const FAILED_LOGIN = /SASL|password|authentication failed|no such user/i;
 
 /** TLS that is set up wrongly, on either side. */
-const FAILED_TLS = /certificate|does not support SSL/i;
+const FAILED_TLS = /certificate|does not support SSL|^E[A-Z]+: .*, open /;
 
 /** Whether the server rolled the statement back and the connection goes on. */
 export function isRolledBack(thrown: unknown): boolean {

@@ -37,7 +37,7 @@ export function serverOfUrl(text: unknown): Server {
   const place = `${url.hosts}/${encodeURI(url.path)}`;
   const connectionString = `postgres://${user}:${password}@${place}?${new URLSearchParams(parameters)}`;
   return {
-    address: `${url.scheme}://${user && `${user}@`}${place}`,
+    address: addressOf({ connectionString }),
     store,
     schema,
     secrets: [url.password, password, parameters.password],
@@ -64,10 +64,31 @@ export function serverOfPool(given: PostgresPool): Server {
   const pool = given as pg.Pool;
   const { password, connectionString = "" } = pool.options ?? {};
   return {
-    address: "postgres://(the caller's pool)",
+    address: addressOf(pool.options ?? {}),
     secrets: [password, connectionString, /:\/\/[^:/]*:(.*)@/.exec(connectionString)?.[1]],
     open: () => ({ pool, release: borrow(pool) }),
   };
+}
+
+/** Where pg would connect, its defaults and environment applied. Differs for different tables. */
+function addressOf(config: pg.PoolConfig): string {
+  // Without the TLS parameters, which would have pg read files.
+  const connectionString = config.connectionString?.replace(/(?<=[?&])ssl\w*=[^&]*/g, "");
+  let client: pg.Client;
+  try {
+    client = new pg.Client({ ...config, connectionString, stream: undefined });
+  } catch {
+    // pg's error would repeat the password.
+    throw configError("pg cannot read this connection string. Check its host, port and escapes.");
+  }
+  const { user = "", host, port, database = "" } = client;
+  const options = new URLSearchParams(connectionString?.split("?")[1]).get("options");
+  const [, searchPath] = /search_path=(\S+)/.exec(options ?? config.options ?? "") ?? [];
+  const shownHost = host.includes(":")
+    ? `[${host.replace(/[[\]]/g, "")}]`
+    : encodeURIComponent(host);
+  const address = `postgres://${encodeURIComponent(user)}@${shownHost}:${port}/${encodeURI(database)}`;
+  return searchPath ? `${address};search_path=${searchPath}` : address;
 }
 
 /** How many handles are using each pool of a caller's. */

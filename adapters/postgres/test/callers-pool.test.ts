@@ -33,6 +33,27 @@ test("a pool stays open, with its sessions and listeners as they were", async ()
   expect(await state()).toEqual(before);
 });
 
+test.each([
+  ["database", "CREATE DATABASE other", { database: "other" }],
+  ["search path", "CREATE SCHEMA tenant", { options: "-c search_path=tenant" }],
+])("a set loaded through one pool is saved whole through another %s", async (_, create, change) => {
+  await server.query(create);
+  const login = { host: "127.0.0.1", port: server.port, user: "postgres", database: "postgres" };
+  const [from, to] = await Promise.all(
+    [login, { ...login, ...change }].map((config) =>
+      opened(postgres({ pool: callersPool(config), store: "moved" })),
+    ),
+  );
+  await from.setMany(numbered("keys", 3));
+  expect(await to.save(await from.load())).toEqual({ written: 3, deleted: 0 });
+  expect((await from.info()).location).toBe(`${server.url}?store=moved`);
+});
+
+test("a URL's location has the host and port that its parameters give", () => {
+  const { location } = postgres({ url: "postgres://me:secret@/app?host=/run/db&port=6432" });
+  expect(location).toBe("postgres://me@%2Frun%2Fdb:6432/app");
+});
+
 test("a write that waited in vain for a busy pool is UNAVAILABLE, and never applied", async () => {
   const pool = callersPool({ connectionString: server.url, max: 1 });
   const store = await opened(postgres({ pool, store: "busy" }), { timeout: 1000 });

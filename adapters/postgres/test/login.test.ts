@@ -43,3 +43,8 @@ test("a certificate that is not trusted is refused", async () => {
   expect(fault.message).toMatch(/self.signed certificate/);
   expectNoPassword(fault);
 });
+
+test("a certificate file that is not there is CONFIG", async () => {
+  const fault = await faultOf(open(`${server.url}.missing`));
+  expect(fault).toMatchObject({ code: "CONFIG", message: expect.stringContaining(".missing") });
+});

@@ -26,9 +26,11 @@ export function redis(options: RedisOptions): Adapter {
   const server = client === undefined ? serverOfUrl(url) : serverOfClient(client);
   const named = options.store ?? server.store;
   const store = storeName(named);
+  const { keyPrefix } = server;
+  const query = `${new URLSearchParams({ ...(keyPrefix && { keyPrefix }), ...(named && { store }) })}`;
   return {
     name: "redis",
-    location: server.address + (named === undefined ? "" : `?store=${encodeURIComponent(store)}`),
+    location: server.address + (query && `?${query}`),
     capabilities: { durable: true, shared: true, partitioned: server.isCluster },
     connect: (deadline) => connect(server, store, deadline),
   };

@@ -2,7 +2,7 @@ import { readFileSync } from "node:fs";
 import { isIP } from "node:net";
 import type { ConnectionOptions } from "node:tls";
 import { configError, messageOf, parseServerUrl, type ServerUrl } from "@keygrove/core/adapter";
-import { Cluster, type ClusterOptions, Redis, type RedisOptions } from "ioredis";
+import { Cluster, type ClusterNode, type ClusterOptions, Redis, type RedisOptions } from "ioredis";
 
 /** What is needed of a caller's ioredis 5 or 6 client. */
 export interface RedisClient {
@@ -123,12 +123,13 @@ export function serverOfClient(given: RedisClient): Server {
   }
   if (given.isCluster) {
     const cluster = given as Cluster;
-    const { keyPrefix, redisOptions = {} } = cluster.options;
+    const { redisOptions = {}, keyPrefix = redisOptions.keyPrefix ?? "" } = cluster.options;
+    const seeds: ClusterNode[] = Reflect.get(cluster, "startupNodes") ?? [];
     return {
-      address: "redis+cluster://(the caller's client)",
+      address: `redis+cluster://${hostsOf(seeds)}`,
       isCluster: true,
       database: 0,
-      keyPrefix: keyPrefix ?? redisOptions.keyPrefix ?? "",
+      keyPrefix,
       store: undefined,
       secrets: [redisOptions.password],
       dial: () =>
@@ -151,7 +152,7 @@ export function serverOfClient(given: RedisClient): Server {
   const database = client.condition?.select ?? db ?? 0;
   return {
     address: sentinels
-      ? `redis+sentinel:///${name}/${database}`
+      ? `redis+sentinel://${hostsOf(sentinels)}/${name}/${database}`
       : `redis://${path ?? `${host}:${port}`}/${database}`,
     isCluster: false,
     database,
@@ -160,6 +161,17 @@ export function serverOfClient(given: RedisClient): Server {
     secrets: [password, sentinelPassword],
     dial: () => client.duplicate({ ...SEND_ONCE, db: database, role: "master" }),
   };
+}
+
+/** `host:port,host:port`. A node given as a URL may hold a password, which is left out. */
+function hostsOf(nodes: readonly ClusterNode[]): string {
+  const hostOf = (node: ClusterNode): string => {
+    if (typeof node === "object") return `${node.host ?? "localhost"}:${node.port ?? ""}`;
+    return String(node)
+      .replace(/^\w+:\/\//, "")
+      .replace(/^.*@|[/?].*$/gs, "");
+  };
+  return nodes.map(hostOf).join(",");
 }
 
 function nodeOptions(options: RedisOptions): NonNullable<ClusterOptions["redisOptions"]> {

@@ -48,6 +48,22 @@ describe.each([
     expect(await server.command("DBSIZE")).toBe(0);
   });
 
+  test("a set loaded under one keyPrefix is saved whole under another", async () => {
+    const from = await opened(redis({ client, store: "moved" }));
+    const other = client.duplicate({ keyPrefix: "other:", lazyConnect: true });
+    const to = await opened(redis({ client: other, store: "moved" }));
+    await from.setMany(numbered("keys", 3));
+    expect(await to.save(await from.load())).toEqual({ written: 3, deleted: 0 });
+  });
+
+  test("Cluster's location names its nodes and no password", () => {
+    const nodes = ["redis://:secret@127.0.0.1:1/0", { host: "127.0.0.1", port: 2 }];
+    const client = new Cluster(nodes, { lazyConnect: true, keyPrefix: "app" });
+    expect(redis({ client }).location).toBe(
+      "redis+cluster://127.0.0.1:1,127.0.0.1:2?keyPrefix=app",
+    );
+  });
+
   test.each([keyPrefix, `{${keyPrefix}}`])("Cluster works with keyPrefix %s", async (keyPrefix) => {
     const nodes = cluster.nodes.map(({ port }) => ({ host: "127.0.0.1", port }));
     const client = new Cluster(nodes, { keyPrefix, scaleReads: "all" });

@@ -1,8 +1,9 @@
-import { startRedisCluster } from "@keygrove/test-servers";
+import { startRedis, startRedisCluster, until } from "@keygrove/test-servers";
 import {
   CRASH_TIMEOUT,
   crashUnderLoad,
   forFile,
+  forTest,
   mirror,
   newStore,
   numbered,
@@ -51,4 +52,35 @@ test("kill -9 of masters under load loses nothing", { timeout: CRASH_TIMEOUT }, 
     await cluster.nodes[round++ % cluster.nodes.length].restart();
     await cluster.healthy();
   });
+});
+
+test("a handle and its watch follow a replica that takes over from a dead master", async () => {
+  const quick = ["--cluster-node-timeout", "2000", "--repl-diskless-sync-delay", "0"];
+  const { url, nodes } = await forTest(startRedisCluster({ args: quick }));
+  const [master] = nodes;
+  const replica = await forTest(startRedis({ args: ["--cluster-enabled", "yes", ...quick] }));
+  const store = await opened(url);
+  const seen = await mirror(await opened(url), "after");
+  await store.setMany(numbered("before", 100));
+
+  const [masterId, replicaId] = await Promise.all(
+    [master, replica].map((node) => node.command<string>("CLUSTER", "MYID")),
+  );
+  for (const node of nodes) await node.command("CLUSTER", "MEET", "127.0.0.1", replica.port);
+  await until("the replica to join", async () => {
+    return (await outcomeOf(replica.command("CLUSTER", "REPLICATE", masterId))) === "ok";
+  });
+  await until("the replica to catch up and be known", async () => {
+    const known = await nodes[1].command("CLUSTER", "REPLICAS", masterId);
+    return (
+      String(known).includes(replicaId) &&
+      (await replica.command<string[]>("ROLE"))[3] === "connected"
+    );
+  });
+  await master.kill();
+
+  await until("the takeover", async () => (await outcomeOf(store.count())) === "ok");
+  expect(await store.count("before")).toBe(100);
+  await store.setMany(numbered("after", 100));
+  await seen.reaches(Object.fromEntries(numbered("after", 100)));
 });

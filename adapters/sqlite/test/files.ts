@@ -2,8 +2,11 @@ import { createHash } from "node:crypto";
 import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { numbered, scratchFolder } from "@keygrove/test-servers/scenarios";
-import { DatabaseSync } from "@photostructure/sqlite";
 import { open } from "keygrove";
+import { loadDriver } from "../src/driver.js";
+
+/** The adapter's own SQLite: a second copy of the library in one process would not see its locks. */
+export const DatabaseSync = await loadDriver();
 
 /** A place for a database that does not exist yet, for the rest of the test. */
 export function newFile(): { folder: string; path: string; url: string } {

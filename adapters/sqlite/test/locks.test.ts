@@ -1,7 +1,6 @@
 import { faultOf, opened } from "@keygrove/test-servers/scenarios";
-import { DatabaseSync } from "@photostructure/sqlite";
 import { expect, onTestFinished, test } from "vitest";
-import { newFile } from "./files.js";
+import { DatabaseSync, newFile } from "./files.js";
 
 test("another program's write lock delays writes, not reads, and fails them in time", async () => {
   const { path, url } = newFile();
