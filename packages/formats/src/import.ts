@@ -40,7 +40,7 @@ export interface ImportResult extends Tally {
 }
 
 const TRIES = 10;
-/** Keys looked up together. Few enough that the largest values fit in memory. */
+/** How much of a file is looked up in one round trip. */
 const LOOKUP_KEYS = 250;
 const LOOKUP_BYTES = 4 * 1024 * 1024;
 

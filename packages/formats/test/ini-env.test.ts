@@ -1,4 +1,5 @@
 import { execFileSync } from "node:child_process";
+import { parseEnv } from "node:util";
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { part, SEED, text } from "./arbitraries.js";
@@ -116,6 +117,16 @@ two"`;
     const printed = execFileSync("sh", { input: `${file}printf '%s\\0' ${variables}` });
     expect(printed.toString().split("\0")).toEqual([...texts, "", ""]);
   });
+});
+
+test("env adds no variable for Node's own parser either, or else warns", async () => {
+  const property = fc.asyncProperty(text, text, async (before, after) => {
+    let warned = false;
+    const store = await storeWith({ A: `${before}\nEXTRA=1\n${after}` });
+    const file = await exported(store, "env", { onNotice: () => (warned = true) });
+    if (!warned) expect(Object.keys(parseEnv(file))).toEqual(["A"]);
+  });
+  await fc.assert(property, SEED);
 });
 
 test.each(["ini", "env"])("%s says when a number becomes text", async (format) => {

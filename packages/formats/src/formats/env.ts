@@ -1,4 +1,5 @@
 import { Key, type KeyPath } from "@keygrove/core";
+import { quote } from "@keygrove/core/adapter";
 import { contentsOf, KeyCollector, ROOT } from "../contents.js";
 import { partsBelow } from "../documents/nest.js";
 import { TextValues } from "../documents/plain-text.js";
@@ -89,7 +90,7 @@ function unquote(piece: string): string {
 }
 
 async function* writeEnv(keys: AsyncIterable<Key>, context: WriteContext): AsyncGenerator<string> {
-  const values = new TextValues("env", context.onNotice);
+  const values = new TextValues("env");
   let text = "";
   for await (const key of keys) {
     const name = partsBelow(context.prefix, key, "env").join("/");
@@ -98,8 +99,15 @@ async function* writeEnv(keys: AsyncIterable<Key>, context: WriteContext): Async
     }
     const value = values.of(key);
     if (value.includes("\0")) throw cannotHold("env", key.name, "it holds a NUL");
+    if (["'", '"', "\n"].every((character) => value.includes(character))) {
+      context.onNotice(
+        `${quote(key.name)} has both kinds of quote and a line break. A shell reads that right; ` +
+          "a parser without escapes, such as node --env-file, takes its later lines for variables.",
+      );
+    }
     text += `${name}=${shellWord(value)}\n`;
   }
+  values.report(context.onNotice);
   yield text;
 }
 

@@ -102,7 +102,7 @@ function unquote(quoted: string): string {
 }
 
 async function* writeIni(keys: AsyncIterable<Key>, context: WriteContext): AsyncGenerator<string> {
-  const values = new TextValues("INI", context.onNotice);
+  const values = new TextValues("INI");
   const sections = new Map<string, string[]>([["", []]]);
   for await (const key of keys) {
     const parts = partsBelow(context.prefix, key, "INI");
@@ -115,6 +115,7 @@ async function* writeIni(keys: AsyncIterable<Key>, context: WriteContext): Async
     sections.set(parts.join("/"), lines);
     if (name !== undefined) lines.push(settingText(name, values.of(key)));
   }
+  values.report(context.onNotice);
   yield [...sections]
     .map(([section, lines]) => (section ? `[${section}]\n` : "") + lines.join(""))
     .filter(Boolean)
