@@ -14,11 +14,11 @@ stores differ. 2: any fault. "keygrove help COMMAND" shows a command's options.`
 /** Runs one command line and sets `process.exitCode`. It never rejects. */
 export async function main(args: readonly string[]): Promise<void> {
   try {
-    const program = createProgram();
-    for (const command of await loadCommands(args)) {
-      program.addCommand(command.copyInheritedSettings(program));
-    }
-    await program.parseAsync(args, { from: "user" });
+    const [name = "", topic] = createProgram().parseOptions([...args]).operands;
+    const program = await withCommands(createProgram(), name === "help" ? (topic ?? "") : name);
+    // Help on an unknown command gets the same suggestion as the command would.
+    const isTypo = name === "help" && topic !== undefined && !COMMANDS.has(topic);
+    await program.parseAsync(isTypo ? [topic] : args, { from: "user" });
   } catch (thrown) {
     // Commander has printed its own message already.
     if (thrown instanceof CommanderError) process.exitCode = thrown.exitCode === 0 ? 0 : 2;
@@ -28,11 +28,10 @@ export async function main(args: readonly string[]): Promise<void> {
 }
 
 function createProgram(): Command {
-  const program = new Command("keygrove")
+  return new Command("keygrove")
     .description("One ordered key-value store on memory, SQLite, Redis and Postgres.")
     .option("--url <url>", "the store: sqlite:PATH, redis://…, postgres://…", parseUrl)
     .option("--timeout <duration>", "how long one call may take (default: 10s)", parseDuration)
-    .option("-V, --version", "print the version")
     .helpOption("-h, --help", "show help")
     .helpCommand("help [command]", "Show a command's options and examples")
     .addHelpText("after", CONFIGURATION)
@@ -40,17 +39,20 @@ function createProgram(): Command {
     .configureHelp({ showGlobalOptions: true })
     .configureOutput({ outputError: (text) => reportFault(text.replace(/^error: /, "")) })
     .exitOverride();
-  return program.on("option:version", () => {
-    const manifest = readFileSync(new URL("../package.json", import.meta.url), "utf8");
-    process.stdout.write(`${JSON.parse(manifest).version}\n`);
-    throw new CommanderError(0, "commander.version", "");
-  });
 }
 
-/** Only the command that is named; all of them for the overview, or to suggest one for a typo. */
-function loadCommands(args: readonly string[]): Promise<Command[]> {
-  const [name = ""] = createProgram().parseOptions([...args]).operands;
+/** Adds only the command that is named; else all, for the overview or to suggest one for a typo. */
+async function withCommands(program: Command, name: string): Promise<Command> {
   const named = COMMANDS.get(name);
-  const loaders = named ? [named] : [...COMMANDS.values()];
-  return Promise.all(loaders.map(async (load) => (await load()).command));
+  // Beside a command, `--version` would pass for `--if-version` and exit 0 with nothing done.
+  if (!named) program.version(readVersion(), "-V, --version", "print the version");
+  for (const load of named ? [named] : COMMANDS.values()) {
+    const { command } = await load();
+    program.addCommand(command.copyInheritedSettings(program));
+  }
+  return program;
+}
+
+function readVersion(): string {
+  return JSON.parse(readFileSync(new URL("../package.json", import.meta.url), "utf8")).version;
 }

@@ -83,6 +83,12 @@ describe("import and export", () => {
     expect(await fault("export -o nowhere/a.dump")).toMatch(/Cannot write nowhere\/a.dump/);
   });
 
+  test("-o /dev/stdout does not replace the file that stdout goes to", async () => {
+    const { shell, read } = await seeded({ A: "1" });
+    await shell("echo before > log; keygrove export --format env -o /dev/stdout >> log");
+    expect(read("log")).toBe("before\nA=1\n");
+  });
+
   test("an interrupted export leaves the old file and no other", async () => {
     const { start, write, read, files } = await seeded(numbered(60_000));
     write("backup.dump", "old");

@@ -22,6 +22,8 @@ test("help lists every command, and each has examples", async () => {
 
 test.each([
   ["lsit", /Did you mean list\?/],
+  ["help lsit", /Did you mean list\?/],
+  ["set a b --version 3", /unknown option '--version'/],
   ["gte list", /Did you mean get\?/],
   ["list --nmaes", /Did you mean --names\?/],
   ["get", /missing required argument 'key'/],

@@ -4,6 +4,7 @@ import { dirname, join } from "node:path";
 import { fileFault } from "./faults.js";
 import { removeLater } from "./scratch.js";
 
+const DESCRIPTOR = /^\/(dev\/std(out|err)|(dev|proc\/self)\/fd\/\d+)$/;
 const BLOCK_SIZE = 256 * 1024;
 
 /**
@@ -13,8 +14,10 @@ const BLOCK_SIZE = 256 * 1024;
 export async function replaceFile(file: string, text: AsyncIterable<string>): Promise<void> {
   try {
     const old = await stat(file).catch(() => undefined);
-    // A device or a named pipe must not be renamed over.
-    if (old && !old.isFile()) return await writeFile(file, inBlocks(text));
+    // A device, a named pipe or the file behind a descriptor must not be renamed over.
+    if (DESCRIPTOR.test(file) || (old && !old.isFile())) {
+      return await writeFile(file, inBlocks(text), { flag: "a" });
+    }
     const target = old ? await realpath(file) : file;
     const partial = join(dirname(target), `.keygrove-${randomUUID()}.partial`);
     using _ = removeLater(partial);
