@@ -3,6 +3,7 @@ import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
+import { median } from "./figures.js";
 
 /** Median wall times of a whole process. */
 export interface StartupFigures {
@@ -27,7 +28,7 @@ export async function measureStartup(rounds = 41): Promise<StartupFigures> {
       bare.push(timeNode(["-e", "0"], ""));
       get.push(timeNode([...keygrove, "get", "greeting"], "hello\n"));
     }
-    const [nodeMs, getMs] = [middleOf(bare), middleOf(get)];
+    const [nodeMs, getMs] = [median(bare), median(get)];
     return { nodeMs, getMs, ratio: getMs / nodeMs };
   } finally {
     rmSync(folder, { recursive: true });
@@ -36,11 +37,12 @@ export async function measureStartup(rounds = 41): Promise<StartupFigures> {
 
 function timeNode(args: string[], expected: string): number {
   const start = performance.now();
-  const printed = execFileSync(process.execPath, args, { encoding: "utf8", stdio: "pipe" });
+  // No environment: NODE_EXTRA_CA_CERTS and the like slow both sides, and flatter the ratio.
+  const printed = execFileSync(process.execPath, args, {
+    encoding: "utf8",
+    stdio: "pipe",
+    env: {},
+  });
   if (printed !== expected) throw new Error(`node ${args.join(" ")} printed ${printed}`);
   return performance.now() - start;
-}
-
-function middleOf(times: readonly number[]): number {
-  return times.toSorted((a, b) => a - b)[times.length >> 1] ?? Number.NaN;
 }
