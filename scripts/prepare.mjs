@@ -5,10 +5,10 @@ import { basename, join } from "node:path";
 import { outsideNpm, root, run } from "./run.mjs";
 
 const isNpmClone = basename(root).startsWith("git-clone");
-// npm runs this once for each install in the clone, and then once more to pack. Only the last counts.
-const isInnerInstall = process.env.npm_package_resolved === undefined;
+// A plain install inside the clone runs this too, the build's own included, and must not start over.
+const isPlainInstall = process.env.npm_package_resolved === undefined;
 
-if (isNpmClone && !isInnerInstall) {
+if (isNpmClone && !isPlainInstall) {
   replaceGlobalLink();
   const build = ["scripts/build.mjs", "--quiet", "--filter=@keygrove/cli..."];
   run(process.execPath, build, { env: outsideNpm() });
