@@ -77,7 +77,7 @@ async function guess(bytes: Bytes, { onNotice }: DecodeOptions): Promise<string>
     }
   }
   if (!isWestern) {
-    const problem = "not UTF-8. Name the file's encoding, as in --encoding windows-1252.";
+    const problem = "not UTF-8. Give --encoding, such as windows-1251, gbk or shift_jis.";
     throw faultAt(firstBadLine, problem);
   }
   onNotice?.(
