@@ -7,6 +7,7 @@ import { canonicalName, prefixPath } from "../names/canonical-name.js";
 import { type KeyInput, KeyPath } from "../names/key-path.js";
 import { NAMESPACE_PREFIX } from "../names/parsed-name.js";
 import { EVERYTHING } from "../names/ranges.js";
+import { relocate } from "../names/relocate.js";
 import { sortKey } from "../names/sort-key.js";
 import { baselines } from "./baseline.js";
 import { cascade, type LookupTrace } from "./cascade.js";
@@ -14,7 +15,7 @@ import { type Conversions, convert } from "./conversion.js";
 import { type Cursor, KeyCursor } from "./cursor.js";
 import { Key, requireKey } from "./key.js";
 import { foldCase, hasValue, type MatchField, matches } from "./search.js";
-import { cascadingRanges, commonAncestor, rebase } from "./subtrees.js";
+import { cascadingRanges, commonAncestor } from "./subtrees.js";
 
 /** How `KeySet.lookup` searches. */
 export interface LookupOptions {
@@ -199,7 +200,7 @@ export class KeySet<V = unknown> implements Iterable<Key<V>> {
     const moved = new Map<string, Key<V>>();
     for (const key of moving) {
       const copy = key.dup();
-      copy.path = rebase(key.path, source, target);
+      copy.path = relocate(key.path, source, target);
       const occupant = moved.get(copy.name) ?? this.get(copy.name);
       if (occupant && !moving.has(occupant)) {
         const message = `Renaming ${quote(key.name)} would replace ${quote(copy.name)}. Remove that first.`;

@@ -1,5 +1,5 @@
 import type { Range } from "../contract/records.js";
-import { KeyPath } from "../names/key-path.js";
+import type { KeyPath } from "../names/key-path.js";
 import { NAMESPACES } from "../names/parsed-name.js";
 import { subtree } from "../names/ranges.js";
 import { sortKeyOf } from "../names/sort-key.js";
@@ -14,17 +14,6 @@ export function cascadingPaths(path: KeyPath): KeyPath[] {
 export function cascadingRanges(path: KeyPath): Range[] {
   const paths = path.toString() === "" ? [path] : cascadingPaths(path);
   return paths.map((each) => subtree(sortKeyOf(each)));
-}
-
-/** Where `path`, which is at or below `from`, lies once `from` has become `to`. */
-export function rebase(path: KeyPath, from: KeyPath, to: KeyPath): KeyPath {
-  const rest = path.parts.slice(from.parts.length);
-  const namespace = to.namespace ?? (from.namespace ? undefined : path.namespace);
-  if (namespace) return KeyPath.from({ namespace, parts: [...to.parts, ...rest] });
-  const keepsDivider = from.minor.length === 0 && to.minor.length === 0;
-  if (!keepsDivider) return to.child(...rest);
-  const major = [...to.major, ...path.major.slice(from.major.length)];
-  return KeyPath.from({ major, minor: path.minor });
 }
 
 /** The deepest path that both are at or below. */

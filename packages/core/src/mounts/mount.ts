@@ -20,9 +20,10 @@ import { MountTable } from "./mount-table.js";
  * rest to `root`. Keys keep their full names there. A commit cannot span two of them.
  */
 export function mount(root: Adapter, mounts: Readonly<Record<string, Adapter>>): Adapter {
-  const adapters = [root, ...Object.values(mounts)];
+  // Sorted, so that the order in which mounts are written is no part of the store's identity.
+  const prefixes = Object.keys(mounts).sort();
+  const adapters = [root, ...prefixes.map((prefix) => mounts[prefix] as Adapter)];
   if (!adapters.every(isAdapter)) throw configError("mount takes adapters, such as hash() gives.");
-  const prefixes = Object.keys(mounts);
   const table = new MountTable(prefixes);
   const describeAll = (texts: readonly string[]): string =>
     texts

@@ -4,8 +4,8 @@ import type { Key } from "../keys/key.js";
 import { LIMITS, overLimit } from "../limits.js";
 import { prefixPath } from "../names/canonical-name.js";
 import { type KeyInput, KeyPath } from "../names/key-path.js";
+import { relocate } from "../names/relocate.js";
 import type { CommitResult, Store } from "../store/store.js";
-import { relocate } from "./relocate.js";
 
 /** What `move` takes along, and what it may overwrite. */
 export interface MoveOptions {

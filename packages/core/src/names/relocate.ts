@@ -1,4 +1,4 @@
-import { KeyPath } from "../names/key-path.js";
+import { KeyPath } from "./key-path.js";
 
 /**
  * The name of `path`, which is at or below `from`, once that subtree lies at `to`. A minor path
