@@ -10,8 +10,8 @@ const REPORT_LINGERING = `
 `;
 
 /** Runs a script whose `open` must fail, and expects it to exit at once. Returns the code. */
-export async function failedOpen(url: string): Promise<string> {
-  const script = `await open(undefined, { timeout: 700 }).catch(({ code }) => console.log(code));`;
+export async function failedOpen(url: string, timeout = 10_000): Promise<string> {
+  const script = `await open(undefined, { timeout: ${timeout} }).catch(({ code }) => console.log(code));`;
   const [code = "", ending] = (await runScript(url, script + REPORT_LINGERING)).split("\n");
   expect(ending).toBe("lingered 0");
   return code;

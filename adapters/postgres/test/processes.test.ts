@@ -26,7 +26,7 @@ test.each(["refuse", "stall"] as const)(
   async (fault) => {
     const relay = await forTest(startRelay(server.port));
     relay[fault]();
-    expect(await failedOpen(relay.reroute(server.url))).toBe("UNAVAILABLE");
+    expect(await failedOpen(relay.reroute(server.url), 1000)).toBe("UNAVAILABLE");
   },
 );
 

@@ -70,11 +70,15 @@ test("a handle and its watch follow a replica that takes over from a dead master
   await until("the replica to join", async () => {
     return (await outcomeOf(replica.command("CLUSTER", "REPLICATE", masterId))) === "ok";
   });
-  await until("the replica to catch up and be known", async () => {
-    const known = await nodes[1].command("CLUSTER", "REPLICAS", masterId);
+  await until("the replica to catch up, and to know and be known to every voter", async () => {
+    const known = await Promise.all(
+      nodes.map((node) => node.command("CLUSTER", "REPLICAS", masterId)),
+    );
+    const [, , , link] = await replica.command<string[]>("ROLE");
     return (
-      String(known).includes(replicaId) &&
-      (await replica.command<string[]>("ROLE"))[3] === "connected"
+      link === "connected" &&
+      known.every((replicas) => String(replicas).includes(replicaId)) &&
+      (await replica.command<string>("CLUSTER", "INFO")).includes("cluster_state:ok")
     );
   });
   await master.kill();

@@ -18,7 +18,9 @@ describe.each(["redis://HOST", "redis+cluster://HOST", "redis+sentinel://HOST/gr
     test.each(["refuse", "stall"] as const)("when the server does %s", async (fault) => {
       const relay = await forTest(startRelay(server.port));
       relay[fault]();
-      expect(await failedOpen(form.replace("HOST", `127.0.0.1:${relay.port}`))).toBe("UNAVAILABLE");
+      expect(await failedOpen(form.replace("HOST", `127.0.0.1:${relay.port}`), 1000)).toBe(
+        "UNAVAILABLE",
+      );
     });
   },
 );

@@ -17,7 +17,7 @@ export function newFile(): { folder: string; path: string; url: string } {
 
 /** Runs SQL on the file, known there as `file`, as another program would. Returns the last rows. */
 export function inspectFile(path: string, ...statements: string[]): Record<string, unknown>[] {
-  // Attached, because this driver's close leaves a file open until its statements are collected.
+  // Attached, because the fallback driver's close leaves a file open until its statements are collected.
   const database = new DatabaseSync(":memory:");
   database.prepare("ATTACH ? AS file").run(path);
   try {
