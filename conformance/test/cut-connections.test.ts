@@ -5,28 +5,23 @@ import { redis } from "@keygrove/redis";
 import { type Relay, startPostgres, startRedis, startRelay } from "@keygrove/test-servers";
 import { expect, onTestFinished, test } from "vitest";
 import { checkLinearizability } from "../src/index.js";
-import { intercepted } from "../src/suite/intercept.js";
+import { intercepted, withConnect } from "../src/suite/intercept.js";
 
 /** Has the relay lose the reply to every ninth write, and drop everything during some scans. */
 function unlucky(adapter: Adapter, relay: Relay): Adapter {
-  const { name, location, capabilities } = adapter;
   let [writes, scans] = [0, 0];
-  return {
-    name,
-    location,
-    capabilities,
-    connect: async (deadline) =>
-      intercepted(await adapter.connect(deadline), (connection) => ({
-        write(...args) {
-          if (++writes % 9 === 0) void relay.cutBeforeReply("linearizability");
-          return connection.write(...args);
-        },
-        scan(...args) {
-          if (++scans % 11 === 0) setImmediate(() => relay.cut());
-          return connection.scan(...args);
-        },
-      })),
-  };
+  return withConnect(adapter, async (deadline) =>
+    intercepted(await adapter.connect(deadline), (connection) => ({
+      write(...args) {
+        if (++writes % 9 === 0) void relay.cutBeforeReply("linearizability");
+        return connection.write(...args);
+      },
+      scan(...args) {
+        if (++scans % 11 === 0) setImmediate(() => relay.cut());
+        return connection.scan(...args);
+      },
+    })),
+  );
 }
 
 test.each([

@@ -12,7 +12,7 @@ import {
   type Scan,
   sortKey,
 } from "@keygrove/core/adapter";
-import { type Interceptor, intercepted } from "../src/suite/intercept.js";
+import { type Interceptor, intercepted, withConnect } from "../src/suite/intercept.js";
 
 /** Called once for each store, so that its connections can share state. */
 export type Flaw = () => Interceptor;
@@ -20,13 +20,9 @@ export type Flaw = () => Interceptor;
 /** The array adapter with a flaw put in. */
 export function flawed(flaw: Flaw): Adapter {
   const [sound, interceptor] = [array(), flaw()];
-  const { name, location, capabilities } = sound;
-  return {
-    name,
-    location,
-    capabilities,
-    connect: async (deadline) => intercepted(await sound.connect(deadline), interceptor),
-  };
+  return withConnect(sound, async (deadline) =>
+    intercepted(await sound.connect(deadline), interceptor),
+  );
 }
 
 const onScan =

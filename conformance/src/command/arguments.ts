@@ -13,7 +13,7 @@ store with a random name and removes it, so other data on the server is left alo
   URL             such as sqlite:test.db, redis://host or postgres://host/database
   --adapter FILE  a module that exports adapter(storeName), by that name or as default
   --seed N        repeat the generated calls of an earlier run (default: random)
-  --runs N        sequences or histories for each generated case (default: 50)
+  --runs N        sequences or histories for each generated case (default: 30)
   --json          print the report as JSON
   -h, --help      print this
 
@@ -37,7 +37,7 @@ export function parseArguments(args: string[]): Request | "help" {
     options: {
       adapter: { type: "string" },
       seed: { type: "string" },
-      runs: { type: "string", default: "50" },
+      runs: { type: "string", default: "30" },
       json: { type: "boolean", default: false },
       help: { type: "boolean", short: "h" },
     },

@@ -44,11 +44,9 @@ export async function assertListing(
   options: ListOptions,
   expected: readonly string[],
 ): Promise<void> {
-  const [names, keys, count] = await Promise.all([
-    store.names(prefix, options).toArray(),
-    store.list(prefix, options).toArray(),
-    store.count(prefix, options),
-  ]);
+  const names = await store.names(prefix, options).toArray();
+  const keys = await store.list(prefix, options).toArray();
+  const count = await store.count(prefix, options);
   assert.deepEqual(
     { prefix, options, names, list: keys.map((key) => key.name), count },
     { prefix, options, names: expected, list: expected, count: expected.length },

@@ -1,4 +1,4 @@
-import type { Connection } from "@keygrove/core/adapter";
+import type { Adapter, Connection } from "@keygrove/core/adapter";
 
 /** Given the real connection, returns the members to use in place of its own. */
 export type Interceptor = (connection: Connection) => Partial<Connection>;
@@ -21,6 +21,12 @@ export function intercepted(connection: Connection, interceptor: Interceptor): C
     identity: connection.identity,
     ...interceptor(connection),
   };
+}
+
+/** The adapter with another way to connect. */
+export function withConnect(adapter: Adapter, connect: Adapter["connect"]): Adapter {
+  const { name, location, capabilities } = adapter;
+  return { name, location, capabilities, connect };
 }
 
 /** The round trips that a handle has made. */

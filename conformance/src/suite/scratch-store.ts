@@ -1,7 +1,7 @@
 import { KeygroveError, openStore, type Store } from "@keygrove/core";
 import { type Adapter, type Connection, deadlineIn } from "@keygrove/core/adapter";
 import type { Context, HandleOptions, Target } from "./context.js";
-import { intercepted } from "./intercept.js";
+import { intercepted, withConnect } from "./intercept.js";
 
 const STEP_TIMEOUT: number = 10_000;
 
@@ -15,6 +15,8 @@ export class ScratchStore {
   /** Set once the store was seen to be empty. Only then is it ours to remove. */
   #claimed: Adapter | undefined;
   #removed: boolean = false;
+  /** The first handle's connection, if the case left it open. */
+  #spare: Connection | undefined;
 
   constructor(target: Target, name: string) {
     this.#target = target;
@@ -25,7 +27,7 @@ export class ScratchStore {
   claim(): Promise<Context> {
     return this.#opening(async () => {
       const adapter = await this.#target.adapter(this.#name);
-      const root = this.#keep(await openStore(adapter, this.#target.options));
+      const root = this.#keep(await openStore(this.#sparing(adapter), this.#target.options));
       if ((await root.count("", { limit: 1 })) > 0) {
         throw new KeygroveError(
           "CONFIG",
@@ -82,7 +84,9 @@ export class ScratchStore {
   async #open(adapter: Adapter, { intercept, ...options }: HandleOptions = {}): Promise<Store> {
     // Connecting first keeps a slow connection from using up a case's short `timeout`.
     const connection = await adapter.connect(deadlineIn(STEP_TIMEOUT));
-    const ready = connected(adapter, intercept ? intercepted(connection, intercept) : connection);
+    const ready = withConnect(adapter, () =>
+      intercept ? intercepted(connection, intercept) : connection,
+    );
     return this.#wrap(this.#keep(await openStore(ready, { ...this.#target.options, ...options })));
   }
 
@@ -90,11 +94,26 @@ export class ScratchStore {
     await Promise.all(this.#opened.splice(0).map((handle) => handle.close()));
   }
 
+  /** Keeps a connection for the removal, since connecting is most of a case's time on a server. */
+  #sparing(adapter: Adapter): Adapter {
+    return withConnect(adapter, async (deadline) =>
+      intercepted(await adapter.connect(deadline), (connection) => ({
+        readNow: connection.readNow?.bind(connection),
+        writeNow: connection.writeNow?.bind(connection),
+        close: async () => {
+          if (this.#removed && this.#claimed) this.#spare = connection;
+          else await connection.close();
+        },
+      })),
+    );
+  }
+
   async #erase(adapter: Adapter): Promise<void> {
-    const connection = await adapter.connect(deadlineIn(STEP_TIMEOUT));
+    const connection = this.#spare ?? (await adapter.connect(deadlineIn(STEP_TIMEOUT)));
     try {
       const borrowed = intercepted(connection, () => ({ close(): void {} }));
-      const store = await openStore(connected(adapter, borrowed), this.#target.options);
+      const ready = withConnect(adapter, () => borrowed);
+      const store = await openStore(ready, this.#target.options);
       await store.clear().finally(() => store.close());
       await connection.drop?.(deadlineIn(STEP_TIMEOUT));
     } finally {
@@ -118,9 +137,4 @@ export class ScratchStore {
   #wrap(root: Store): Store {
     return this.#target.wrap?.(root) ?? root;
   }
-}
-
-/** The adapter, with a connection that is already made. */
-function connected({ name, location, capabilities }: Adapter, connection: Connection): Adapter {
-  return { name, location, capabilities, connect: (): Connection => connection };
 }
