@@ -116,6 +116,16 @@ class RedisConnection implements Connection {
     );
   }
 
+  routeOf(names: readonly string[], ranges: readonly Range[]): string {
+    if (this.#layout.shards.length === 1) return "";
+    const shards =
+      ranges.length > 0
+        ? this.#layout.shardsOf(ranges)
+        : names.map((name) => this.#layout.shardOf(name));
+    const nodes = new Set(shards.map(({ slot }) => this.#link.nodeOf(slot)));
+    return [...nodes].sort().join();
+  }
+
   async drop(deadline: Deadline): Promise<void> {
     const { shards, prefix } = this.#layout;
     const slots = [...shards.map(({ keys }) => keys), [formatKey(prefix)]];

@@ -12,6 +12,7 @@ const SLOTS = 16384;
 /** The Redis keys of some partitions. They share a hash tag, and so a slot. */
 export interface Shard {
   readonly index: number;
+  readonly slot: number;
   readonly keys: readonly [entries: string, order: string, expiry: string];
 }
 
@@ -34,7 +35,11 @@ export class Layout {
     this.prefix = prefix;
     this.shards = evenTags(count).map((tag, index) => {
       const start = `${prefix}{${tag}}:`;
-      return { index, keys: [`${start}entries`, `${start}order`, `${start}expiry`] };
+      return {
+        index,
+        slot: crc16(String(tag)) % SLOTS,
+        keys: [`${start}entries`, `${start}order`, `${start}expiry`],
+      };
     });
   }
 

@@ -73,6 +73,11 @@ export class Link {
     }
   }
 
+  /** The master that was last known to serve a slot. */
+  nodeOf(slot: number): string {
+    return (this.#line?.client as Cluster | undefined)?.slots?.[slot]?.[0] ?? "";
+  }
+
   close(): void {
     this.#isClosed = true;
     this.#line?.client.disconnect();

@@ -1,6 +1,6 @@
 import { hash } from "@keygrove/hash";
 import { expect, test } from "vitest";
-import { createStore, KeygroveError } from "../src/index.js";
+import { createStore, KeygroveError, mount } from "../src/index.js";
 
 const sleep = (milliseconds) => new Promise((resolve) => setTimeout(resolve, milliseconds));
 const codesOf = async (calls) =>
@@ -135,4 +135,71 @@ test("a consumer that takes nothing for long still ends on the current state", a
     if (seen.push(`${type} ${name}`) && name === "last") break;
   expect(seen).toContain("delete gone");
   expect(seen.length).toBeLessThanOrEqual(10_002);
+});
+
+test("a slow update neither fails nor reruns the updates around it", async () => {
+  const store = createStore(remote().adapter, { timeout: 1500 });
+  let runs = 0;
+  const slow = async (old) => {
+    runs++;
+    await sleep(120);
+    return old * 10;
+  };
+  expect(
+    await Promise.all([store.increment("n"), store.update("n", slow), store.increment("n")]),
+  ).toEqual([1, 10, 11]);
+  expect(runs).toBe(1);
+  const stuck = [
+    store.increment("n"),
+    store.update("n", () => new Promise(() => {})),
+    store.increment("n"),
+  ];
+  expect(await codesOf(stuck)).toEqual([undefined, "UNAVAILABLE", undefined]);
+  expect(await store.get("n")).toBe(13);
+});
+
+test("thousands of un-awaited calls on ranges and keys keep their order", async () => {
+  const store = createStore(remote().adapter, { timeout: 100_000 });
+  const calls = Array.from({ length: 3000 }, (_, at) => [
+    store.set(`a/${at}`, at),
+    store.count("a"),
+    store.increment(`b/${at % 7}`),
+    store.get(`a/${at}`),
+    at % 10 === 9 ? store.deleteTree("a") : 0,
+  ]);
+  for (const [at, [, ...results]] of calls.entries()) {
+    expect(await Promise.all(results)).toEqual([
+      (at % 10) + 1,
+      Math.floor(at / 7) + 1,
+      at,
+      at % 10 === 9 ? 10 : 0,
+    ]);
+  }
+});
+
+test("a mount that stalls holds up no call on another", async () => {
+  const stalled = remote(() => new Promise(() => {})).adapter;
+  const store = createStore(mount(hash(), { cache: stalled }), { timeout: 3000 });
+  const stuck = [];
+  for (let at = 0; at < 10; at++) {
+    stuck.push(store.set(`cache/${at}`, at).catch((error) => error.code));
+    expect((await store.set(`kept/${at}`, at)).ok).toBe(true);
+  }
+  expect(await Promise.race([...stuck, store.count("kept")])).toBe(10);
+  await Promise.all(stuck);
+});
+
+test("closing a scope does not wait for the transaction around it", async () => {
+  const store = createStore(hash());
+  const result = await store.transaction(async () => {
+    await using scope = store.scope("s");
+    return await scope.increment("n");
+  });
+  expect(result).toBe(1);
+});
+
+test("a URL in place of an adapter is refused without being shown", () => {
+  expect(() => createStore("redis://:hunter2@127.0.0.1:1")).toThrow(
+    /^The adapter is text\. For a URL, use open\(\) of "keygrove"\.$/,
+  );
 });

@@ -95,6 +95,12 @@ export interface Connection {
   /** A `write` of one commit that needs no waiting and gains nothing from batching. */
   writeNow?(commit: Commit): Outcome;
 
+  /**
+   * For a backend of several nodes: equal text for work that needs the same nodes. Only such work
+   * shares round trips and `concurrency`, so a node that stalls holds up no other.
+   */
+  routeOf?(names: readonly string[], ranges: readonly Range[]): string;
+
   /** How many reads, and how many writes, are worth having in flight at once. Default 1. */
   readonly concurrency?: number;
 

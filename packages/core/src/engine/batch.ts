@@ -28,16 +28,29 @@ export function asFault(thrown: unknown, mayHaveWritten: boolean): KeygroveError
   );
 }
 
-/** Jobs of one operation that travel together. */
+/** Jobs of one operation and route that travel together. */
 export class Batch {
   readonly operation: Operation<unknown, unknown>;
   readonly jobs: Job[] = [];
-  readonly claims: Claims = new Claims();
+  readonly route: string | undefined;
+  readonly #claims = new Claims();
   #keys = 0;
   #bytes = 0;
 
-  constructor(operation: Operation<unknown, unknown>) {
-    this.operation = operation;
+  constructor(first: Job) {
+    this.operation = first.operation;
+    this.route = first.route;
+    this.add(first);
+  }
+
+  /** Whether `job` would compete with this batch for the connection's `concurrency`. */
+  sharesLaneWith({ operation, route }: Job): boolean {
+    return operation.lane === this.operation.lane && route === this.route;
+  }
+
+  /** Whether `job` has to wait for this batch. */
+  blocks(job: Job): boolean {
+    return (job.writes || this.operation.lane === "write") && this.#claims.overlaps(job);
   }
 
   hasRoomFor(job: Job, mostKeys: number): boolean {
@@ -50,7 +63,7 @@ export class Batch {
 
   add(job: Job): void {
     this.jobs.push(job);
-    this.claims.add(job);
+    this.#claims.add(job);
     this.#keys += job.names.length;
     this.#bytes += job.bytes;
   }

@@ -1,7 +1,9 @@
 import type { Adapter, Awaitable } from "../contract/adapter.js";
-import type { Check, Commit, Entry, Mutation, Outcome } from "../contract/records.js";
+import type { Check, Commit, Entry, Mutation, Outcome, Range } from "../contract/records.js";
 import { crossPartitionError, namesIn } from "../names/partition.js";
+import { EVERYTHING } from "../names/ranges.js";
 import { asFault } from "./batch.js";
+import { NONE } from "./footprint.js";
 import { reading, type Work, writing } from "./job.js";
 import { Link } from "./link.js";
 import { Pipeline } from "./pipeline.js";
@@ -30,6 +32,12 @@ export class Engine {
     this.pipeline = new Pipeline(this.link, timeout);
     this.turns = new Turns(timeout);
     this.sweeper = new Sweeper(this.link);
+  }
+
+  /** Whether `read` and `write` would now finish within the call. */
+  get answersAtOnce(): boolean {
+    const { connection } = this.link;
+    return connection?.readNow !== undefined && connection.writeNow !== undefined && this.#isIdle;
   }
 
   /** Does `work` after the earlier calls on its keys. */
@@ -81,17 +89,19 @@ export class Engine {
     }
   }
 
-  /** Resolves once the calls accepted so far have settled, whatever is accepted meanwhile. */
-  async settled(): Promise<void> {
-    await Promise.allSettled(this.#running);
-    await this.turns.settled();
-    await this.pipeline.settled();
+  /** Resolves once the steps and turns so far on `ranges` have settled. */
+  settled(ranges: readonly Range[]): Promise<void> {
+    const footprint = { names: NONE, ranges, writes: false };
+    return this.turns.settled(footprint).then(() => this.pipeline.settled());
   }
 
   /** Finishes the calls already accepted, then disconnects. */
   async close(): Promise<void> {
-    do await this.settled();
-    while (!this.#isIdle || this.#running.size > 0);
+    while (!this.#isIdle || this.#running.size > 0) {
+      await Promise.allSettled(this.#running);
+      await this.turns.settled({ names: NONE, ranges: [EVERYTHING], writes: true });
+      await this.pipeline.settled();
+    }
     this.pipeline.stop();
     await this.sweeper.stop();
     await this.link.close();

@@ -28,6 +28,8 @@ export interface Work<Request = unknown, Result = unknown> extends Footprint {
 /** Work that a caller is waiting for. */
 export interface Job extends Work {
   readonly due: number;
+  /** Known once there is a connection. */
+  route: string | undefined;
   /** `sent` lasts only while the backend may be acting on it. */
   state: "waiting" | "sent" | "settled";
   resolve(result: unknown): void;

@@ -13,6 +13,8 @@ const MOST_BATCH_KEYS = 512;
 const LEAST_SHARE = 16;
 /** How far down the queue one dispatch looks. */
 const WINDOW = 2048;
+/** With work to send, it stops sooner: after this many jobs that must wait for an earlier one. */
+const MOST_BLOCKED = 32;
 
 /**
  * Carries work to the backend: batched, within its deadline, and in the order of submission
@@ -62,6 +64,7 @@ export class Pipeline {
         writes,
         bytes,
         due,
+        route: undefined,
         state,
         resolve,
         reject,
@@ -93,37 +96,43 @@ export class Pipeline {
       settle: (job, result) => this.#settle(job, result),
       giveUp: (job) => this.#settle(job, this.#overdue(job)),
     };
-    for (const batch of this.#takeBatches(connection.concurrency ?? 1)) {
+    for (const batch of this.#takeBatches(connection)) {
       void batch.deliver(courier).then(() => this.#land(batch));
     }
   }
 
   /** Moves every job that can go now from the queue into a new batch in flight. */
-  #takeBatches(concurrency: number): Batch[] {
+  #takeBatches(connection: Connection): Batch[] {
+    const { concurrency = 1 } = connection;
     // Equal shares keep the client busy with one batch while the server works on another.
     const share = Math.max(LEAST_SHARE, Math.ceil(this.#pendingJobs / concurrency));
     const mostKeys = Math.min(share, MOST_BATCH_KEYS);
     const taken: Batch[] = [];
     const held = { jobs: [] as Job[], reads: new Claims(), writes: new Claims() };
-    const end = Math.min(this.#queue.length, this.#head + WINDOW);
-    for (let at = this.#head; at < end; at++) {
-      const job = this.#queue[at] as Job;
+    const last = Math.min(this.#queue.length, this.#head + WINDOW);
+    let [end, blocked] = [this.#head, 0];
+    while (end < last && (blocked < MOST_BLOCKED || taken.length === 0)) {
+      const job = this.#queue[end++] as Job;
       if (job.state === "settled") continue;
-      const last = taken.findLast(({ operation }) => operation === job.operation);
-      const open = last?.hasRoomFor(job, mostKeys) ? last : undefined;
-      const mustWait =
-        (!open && this.#busyLanes(job) >= concurrency) ||
-        held.writes.overlaps(job) ||
-        (job.writes && held.reads.overlaps(job)) ||
-        this.#inFlight.some((batch) => batch !== open && collides(batch, job));
-      if (mustWait) {
+      job.route ??= connection.routeOf?.(job.names, job.ranges);
+      const latest = taken.findLast(
+        ({ operation, route }) => operation === job.operation && route === job.route,
+      );
+      const open = latest?.hasRoomFor(job, mostKeys) ? latest : undefined;
+      const hasRoom = open !== undefined || this.#busyLanes(job) < concurrency;
+      const isBlocked =
+        hasRoom &&
+        (held.writes.overlaps(job) ||
+          (job.writes && held.reads.overlaps(job)) ||
+          this.#inFlight.some((batch) => batch !== open && batch.blocks(job)));
+      if (isBlocked || !hasRoom) {
+        blocked += Number(isBlocked);
         held.jobs.push(job);
         (job.writes ? held.writes : held.reads).add(job);
       } else if (open) {
         open.add(job);
       } else {
-        const batch = new Batch(job.operation);
-        batch.add(job);
+        const batch = new Batch(job);
         taken.push(batch);
         this.#inFlight.push(batch);
       }
@@ -133,11 +142,8 @@ export class Pipeline {
     return taken;
   }
 
-  #busyLanes({ operation: { lane } }: Job): number {
-    return this.#inFlight.reduce(
-      (busy, { operation }) => busy + Number(operation.lane === lane),
-      0,
-    );
+  #busyLanes(job: Job): number {
+    return this.#inFlight.reduce((busy, batch) => busy + Number(batch.sharesLaneWith(job)), 0);
   }
 
   /** Makes `jobs` all that is left of the queue before `end`, without moving a long tail. */
@@ -215,8 +221,4 @@ export class Pipeline {
   #jobs(): Job[] {
     return this.#queue.slice(this.#head).concat(...this.#inFlight.map(({ jobs }) => jobs));
   }
-}
-
-function collides(batch: Batch, job: Job): boolean {
-  return (job.writes || batch.operation.lane === "write") && batch.claims.overlaps(job);
 }

@@ -1,6 +1,6 @@
-import { contains } from "../names/ranges.js";
+import { contains, EVERYTHING, intersect } from "../names/ranges.js";
 import { sortKey } from "../names/sort-key.js";
-import { describeKeys, type Footprint, reaches } from "./footprint.js";
+import { describeKeys, type Footprint, NONE, reaches } from "./footprint.js";
 import { deadlineAt, now, timedOut, within } from "./time.js";
 
 /** A call's place in the order of the calls that touch its keys. */
@@ -14,6 +14,13 @@ export interface Turn {
 }
 
 /**
+ * Ranges are compared one by one. So that a burst takes linear time, a turn that would have to be
+ * compared with more than this many waits for all instead, and then stands for them.
+ */
+const MOST_COMPARED = 128;
+const ALL_KEYS: Footprint = { names: NONE, ranges: [EVERYTHING], writes: true };
+
+/**
  * Keeps call order around calls of several steps, such as `update` and `deleteTree`: each holds a
  * turn on its keys, and later calls on those keys wait. Single steps are ordered by the pipeline.
  */
@@ -21,7 +28,8 @@ export class Turns {
   readonly #timeout: number;
   /** The last turn on each name. It waits for the one before, so it stands for them all. */
   readonly #onName = new Map<string, Turn>();
-  readonly #onRanges = new Set<Turn>();
+  readonly #onRanges = new Map<Turn, Footprint>();
+  readonly #held = new Set<Turn>();
   #calling: Turn | undefined;
 
   constructor(timeout: number) {
@@ -72,10 +80,9 @@ export class Turns {
     }
   }
 
-  /** Resolves once every turn taken so far is released. */
-  async settled(): Promise<void> {
-    const turns = new Set([...this.#onName.values(), ...this.#onRanges]);
-    await Promise.all([...turns].map(({ released }) => released));
+  /** Resolves once the turns that a call on `footprint` would wait for are released. */
+  async settled(footprint: Footprint): Promise<void> {
+    await Promise.all([...this.#earlierThan(footprint)].map(({ released }) => released));
   }
 
   #take<T>(
@@ -84,8 +91,11 @@ export class Turns {
     entered: ((turn: Turn) => void) | undefined,
     start: (turn: Turn) => Promise<T>,
   ): Promise<T> {
-    const earlier = [...this.#earlierThan(footprint)];
-    const turn = this.#enter(footprint);
+    const toCompare = footprint.ranges.length > 0 ? this.#held.size : this.#onRanges.size;
+    const standsForAll = toCompare > MOST_COMPARED && !this.#isInsideCallback(footprint);
+    const earlier = [...(standsForAll ? this.#held : this.#earlierThan(footprint))];
+    if (standsForAll) for (const index of [this.#held, this.#onName, this.#onRanges]) index.clear();
+    const turn = this.#enter(footprint, standsForAll ? ALL_KEYS : footprint);
     entered?.(turn);
     if (earlier.length === 0) return start(turn);
     for (const other of earlier) other.isFollowed = true;
@@ -109,9 +119,12 @@ export class Turns {
         if (contains(footprint.ranges, sortKey(name))) earlier.add(turn);
       }
     }
-    for (const turn of this.#onRanges) {
-      const { ranges, writes } = turn.footprint;
-      if ((writes || footprint.writes) && reaches(ranges, footprint)) earlier.add(turn);
+    if (this.#onRanges.size === 0) return earlier;
+    const keys = footprint.names.map(sortKey);
+    for (const [turn, { ranges, writes }] of this.#onRanges) {
+      if (!writes && !footprint.writes) continue;
+      if (intersect(ranges, footprint.ranges) || keys.some((key) => contains(ranges, key)))
+        earlier.add(turn);
     }
     return earlier;
   }
@@ -122,22 +135,24 @@ export class Turns {
     return reaches(ranges, held) || held.names.some((name) => names.includes(name));
   }
 
-  #enter(footprint: Footprint): Turn {
+  #enter(footprint: Footprint, claim: Footprint): Turn {
     let resolve: () => void;
     const released = new Promise<void>((settle) => {
       resolve = settle;
     });
     const release = (): void => {
-      for (const name of footprint.names) {
+      for (const name of claim.names) {
         if (this.#onName.get(name) === turn) this.#onName.delete(name);
       }
       this.#onRanges.delete(turn);
+      this.#held.delete(turn);
       resolve();
     };
     const turn: Turn = { footprint, release, released, isFollowed: false };
     if (this.#isInsideCallback(footprint)) return turn;
-    for (const name of footprint.names) this.#onName.set(name, turn);
-    if (footprint.ranges.length > 0) this.#onRanges.add(turn);
+    for (const name of claim.names) this.#onName.set(name, turn);
+    if (claim.ranges.length > 0) this.#onRanges.set(turn, claim);
+    this.#held.add(turn);
     return turn;
   }
 }

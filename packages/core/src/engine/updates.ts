@@ -1,26 +1,20 @@
-import type { Awaitable } from "../contract/adapter.js";
-import type { Check, Content, Entry } from "../contract/records.js";
+import type { Check, Content, Entry, Outcome } from "../contract/records.js";
 import { KeygroveError, quote } from "../errors.js";
 import type { Engine } from "./engine.js";
 import { NONE } from "./footprint.js";
 import { reading, writing } from "./job.js";
+import {
+  contentIn,
+  type Reviser,
+  type Revision,
+  reviseInTurn,
+  type Update,
+} from "./revision-round.js";
 import { backOff, deadlineAt, now, timedOut, within } from "./time.js";
 import type { Turn } from "./turns.js";
 
-/** Computes a key's next content from its present one. May run more than once. */
-export type Revision = (current: Content | undefined) => Awaitable<Content>;
-
-/** Revisions share a commit until they have taken this long. */
-const ROUND_MILLISECONDS = 50;
 /** A callback slower than this may itself be waiting for a later call, which is then let through. */
 const PATIENCE_MILLISECONDS = 1000;
-
-interface Update {
-  readonly revise: Revision;
-  readonly due: number;
-  resolve(): void;
-  reject(error: unknown): void;
-}
 
 /** The condition that a key is still as `entry` shows it. */
 export function unchanged(name: string, entry: Entry | undefined): Check {
@@ -47,6 +41,20 @@ export class Updates {
     });
   }
 
+  /** Like `apply`, without any waiting. False if it could not be done so, and nothing was. */
+  applyAtOnce(name: string, revise: Revision): boolean {
+    const engine = this.#engine;
+    if (!engine.answersAtOnce) return false;
+    const entry = engine.read(name);
+    const content = entry instanceof Promise ? entry : revise(contentIn(entry));
+    if (entry instanceof Promise || content instanceof Promise) {
+      Promise.resolve(content).catch(() => {});
+      return false;
+    }
+    const commit = engine.commitOf([unchanged(name, entry)], [{ name, content }]);
+    return (engine.write(commit) as Outcome).ok;
+  }
+
   async #run(name: string, updates: Update[]): Promise<void> {
     let turn!: Turn;
     try {
@@ -71,11 +79,20 @@ export class Updates {
   /** Takes each update off `updates` as it settles. */
   async #finishAll(name: string, updates: Update[], turn: Turn): Promise<void> {
     const { pipeline, timeout } = this.#engine;
+    const reviser = this.#reviser(name, updates, turn);
     let losses = 0;
+    let ahead: { version: string | undefined; result: Promise<Content> } | undefined;
     for (let oldest = updates[0]; oldest; oldest = updates[0]) {
       const [entry] = await pipeline.submit(reading([name]), oldest.due);
       this.#stopJoining(name, updates);
-      const { content, failures, count } = await this.#revise(entry, updates, turn);
+      const started = ahead?.version === entry?.version ? ahead?.result : undefined;
+      const { content, failures, count, pending } = await reviseInTurn(
+        entry,
+        updates,
+        started,
+        reviser,
+      );
+      ahead = undefined;
       const mutations = content ? [{ name, content }] : NONE;
       const commit = this.#engine.commitOf([unchanged(name, entry)], mutations);
       try {
@@ -85,6 +102,7 @@ export class Updates {
         if (!isStored && (await backOff(++losses, oldest.due, timeout))) continue;
         if (!isStored) throw outrun(name);
         losses = 0;
+        ahead = pending && { version: content ? commit.version : entry?.version, result: pending };
         for (const update of updates.splice(0, count)) {
           if (failures.has(update)) update.reject(failures.get(update));
           else update.resolve();
@@ -95,40 +113,24 @@ export class Updates {
     }
   }
 
-  /** Runs the first `count` revisions in turn. `content` is undefined if every one failed. */
-  async #revise(
-    entry: Entry | undefined,
-    updates: readonly Update[],
-    turn: Turn,
-  ): Promise<{ content: Content | undefined; failures: Map<Update, unknown>; count: number }> {
-    const stored = entry && { ...entry, ttl: undefined };
-    const failures = new Map<Update, unknown>();
-    const end = now() + ROUND_MILLISECONDS;
-    let content: Content | undefined;
-    let count = 0;
-    for (const update of updates) {
-      if (count > 0 && now() > end) break;
-      count++;
-      try {
-        const next = this.#engine.turns.callInside(turn, () => update.revise(content ?? stored));
-        content = next instanceof Promise ? await this.#awaitCallback(next, update, turn) : next;
-      } catch (error) {
-        failures.set(update, error);
-      }
-    }
-    return { content, failures, count };
-  }
-
-  async #awaitCallback(result: Promise<Content>, { due }: Update, turn: Turn): Promise<Content> {
-    const { timeout } = this.#engine;
-    const impatience = setTimeout(turn.release, Math.min(PATIENCE_MILLISECONDS, timeout / 2));
-    try {
-      return await within(deadlineAt(due), result, () =>
-        timedOut(`waiting for the update of ${quote(turn.footprint.names.join())}`, timeout),
-      );
-    } finally {
-      clearTimeout(impatience);
-    }
+  #reviser(name: string, updates: Update[], turn: Turn): Reviser {
+    const { turns, timeout } = this.#engine;
+    const letOthersThrough = (): void => {
+      const behind = updates.splice(1);
+      turn.release();
+      if (behind.length > 0) void this.#engine.keepOpenFor(this.#run(name, behind));
+    };
+    return {
+      start: ({ revise }, current) => turns.callInside(turn, () => revise(current)),
+      async awaitFirst({ due }, result) {
+        const impatience = setTimeout(
+          letOthersThrough,
+          Math.min(PATIENCE_MILLISECONDS, timeout / 2),
+        );
+        const late = (): Error => timedOut(`waiting for the update of ${quote(name)}`, timeout);
+        return within(deadlineAt(due), result, late).finally(() => clearTimeout(impatience));
+      },
+    };
   }
 }
 

@@ -3,8 +3,8 @@ import type { Selection } from "../engine/pages.js";
 
 /** What a KeySet last saw of one store. Never changed, only replaced. */
 export interface Baseline {
-  /** What was loaded. Undefined for a set that was only saved. */
-  readonly selection: Selection | undefined;
+  /** What was loaded. */
+  readonly selection: Selection;
   /** By the names in the set. */
   readonly entries: ReadonlyMap<string, Entry>;
 }

@@ -31,7 +31,7 @@ export class KeySet<V = unknown> implements Iterable<Key<V>> {
   readonly #state = { keys: new NameMap<Key<V>>(), revision: 0 };
   #byFoldedName: Map<string, Key<V>> | undefined;
 
-  constructor(keys?: Iterable<Key<V>>) {
+  constructor(keys?: Iterable<Key<NoInfer<V>>>) {
     if (keys !== undefined) this.append(keys);
   }
 
@@ -181,7 +181,7 @@ export class KeySet<V = unknown> implements Iterable<Key<V>> {
   /** A copy that saves as this set would. With `deep` its keys are copies too. */
   dup(options?: { deep?: boolean | undefined }): KeySet<V> {
     checkOptions(options, ["deep"]);
-    const copy = new KeySet(this.toArray().map((key) => (options?.deep ? key.dup() : key)));
+    const copy = new KeySet<V>(this.toArray().map((key) => (options?.deep ? key.dup() : key)));
     baselines.set(copy, new Map(baselines.get(this)));
     return copy;
   }

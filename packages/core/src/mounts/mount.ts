@@ -69,8 +69,7 @@ class MountedConnection implements Connection {
     this.#adapters = adapters;
     this.#connections = connections;
     this.identity = identity;
-    // Enough that a backend which stalls leaves a lane for the others.
-    this.concurrency = connections.reduce((sum, { concurrency = 1 }) => sum + concurrency, 0);
+    this.concurrency = Math.max(...connections.map(({ concurrency = 1 }) => concurrency));
     if (connections.every(({ erase }) => erase)) this.erase = this.#erase;
   }
 
@@ -84,6 +83,14 @@ class MountedConnection implements Connection {
       (connection, share) => connection.read(share, deadline),
       { writes: false },
     );
+  }
+
+  routeOf(names: readonly string[], ranges: readonly Range[]): string {
+    const backends = new Set(names.map((name) => this.#table.backendOf(name)));
+    for (const { backend } of this.#table.divide(ranges)) backends.add(backend);
+    const [only = 0] = backends;
+    if (backends.size > 1) return [...backends].sort().join();
+    return `${only} ${this.#at(only).routeOf?.(names, ranges) ?? ""}`;
   }
 
   async scan(scan: Scan, deadline: Deadline): Promise<Page> {

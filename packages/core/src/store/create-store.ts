@@ -4,6 +4,7 @@ import { ChangeFeed } from "../engine/change-feed.js";
 import { Engine } from "../engine/engine.js";
 import { Turns } from "../engine/turns.js";
 import { Updates } from "../engine/updates.js";
+import { KeygroveError } from "../errors.js";
 import { KeyPath } from "../names/key-path.js";
 import { ScopeNames } from "./scope-names.js";
 import type { Store, StoreOptions } from "./store.js";
@@ -22,6 +23,13 @@ export function isAdapter(value: unknown): value is Adapter {
 
 /** A Store on `adapter` that connects on its first call. */
 export function createStore<V = unknown>(adapter: Adapter, options: StoreOptions = {}): Store<V> {
+  // Not quoted: it is most likely a URL, with its password.
+  if (typeof adapter === "string") {
+    throw new KeygroveError(
+      "INVALID_ARGUMENT",
+      'The adapter is text. For a URL, use open() of "keygrove".',
+    );
+  }
   if (!isAdapter(adapter))
     throw invalidArgument("The adapter", "one such as hash() gives", adapter);
   checkOptions(options, ["timeout", "partitioned"]);

@@ -15,6 +15,7 @@ import { canonicalName } from "../names/canonical-name.js";
 import { KeyPath } from "../names/key-path.js";
 import { partitionAround } from "../names/ranges.js";
 import { PAST_TEXT } from "../names/sort-key.js";
+import { encodeValue } from "../values/codec.js";
 import type { View } from "./view.js";
 
 /** What was read, by the caller's names. */
@@ -35,8 +36,15 @@ export function lookup<V>(
       const { key, steps, isSettled } = await search.run();
       if (isSettled) {
         for (const step of steps) report?.(step);
-        const entry = key && search.snapshot.get(key.name);
-        return entry ? view.key(entry) : key;
+        if (!key) return undefined;
+        const entry = search.snapshot.get(key.name);
+        if (entry) return view.key(entry);
+        // A default from a spec has to fit the schema like any stored value.
+        key.value = await view.value({
+          ...encodeValue(key.value),
+          name: view.names.full(key.name),
+        });
+        return key;
       }
       if (await backOff(tries, due, view.engine.timeout)) continue;
       const message = `The keys that ${quote(path.toString())} links to kept changing. Try again.`;

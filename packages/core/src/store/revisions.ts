@@ -1,5 +1,6 @@
 import { checkFunction, checkOptions, invalidArgument } from "../arguments.js";
 import type { Content } from "../contract/records.js";
+import type { Revision } from "../engine/revision-round.js";
 import type { Updates } from "../engine/updates.js";
 import { describe, KeygroveError, quote } from "../errors.js";
 import { decodeValue } from "../values/codec.js";
@@ -7,31 +8,23 @@ import { awaitable, chain } from "./awaitable.js";
 import type { View } from "./view.js";
 import { type Attributes, attributesOf, NO_ATTRIBUTES } from "./write-options.js";
 
-/** `Store.update` on a full name. `ifNew` is what the key gets beside its value if this creates it. */
+type Change<V> = (old: V | undefined) => V | PromiseLike<V>;
+
+/** `Store.update` on a full name. */
 export async function update<V>(
   view: View<V>,
   updates: Updates,
   name: string,
-  change: (old: V | undefined) => V | PromiseLike<V>,
-  ifNew: Attributes = NO_ATTRIBUTES,
+  change: Change<V>,
 ): Promise<V> {
   checkFunction("The change", change);
-  let written!: Content;
-  await updates.apply(name, (current) =>
-    chain(current && view.value({ ...current, name }), (old) =>
-      chain(awaitable(change(old)), (value) =>
-        chain(view.content(name, value, current ?? ifNew), (content) => {
-          written = content;
-          return content;
-        }),
-      ),
-    ),
-  );
-  return decodeValue(written) as V;
+  const { revise, result } = revision(view, name, change, NO_ATTRIBUTES);
+  await updates.apply(name, revise);
+  return result();
 }
 
 /** `Store.increment` on a full name. */
-export function increment(
+export async function increment(
   view: View<unknown>,
   updates: Updates,
   name: string,
@@ -49,7 +42,34 @@ export function increment(
       throw cannotIncrement(name, `${old} + ${by} is not exact`);
     return sum;
   };
-  return update(view, updates, name, add, attributesOf(options, name)) as Promise<number>;
+  const { revise, result } = revision<unknown>(view, name, add, attributesOf(options, name));
+  // Unlike a user's callback, adding makes no calls of its own, so it needs no turn to be in order.
+  if (!updates.applyAtOnce(name, revise)) await updates.apply(name, revise);
+  return result() as number;
+}
+
+/** `ifNew` is what the key gets beside its value if this creates it. */
+function revision<V>(
+  view: View<V>,
+  name: string,
+  change: Change<V>,
+  ifNew: Attributes,
+): { revise: Revision; result(): V } {
+  let latest: Content;
+  let runs = 0;
+  const revise: Revision = (current) => {
+    const run = ++runs;
+    return chain(current && view.value({ ...current, name }), (old) =>
+      chain(awaitable(change(old)), (value) =>
+        chain(view.content(name, value, current ?? ifNew), (content) => {
+          // A run that was given up on may end after the one that counts.
+          if (run === runs) latest = content;
+          return content;
+        }),
+      ),
+    );
+  };
+  return { revise, result: () => decodeValue(latest) as V };
 }
 
 function cannotIncrement(name: string, reason: string): KeygroveError {

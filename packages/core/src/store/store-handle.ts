@@ -15,10 +15,11 @@ import { invalidKey } from "../names/parsed-name.js";
 import { AtomicBuilder } from "./atomic.js";
 import { mapAll } from "./awaitable.js";
 import { commitInOrder } from "./commits.js";
-import { load, refresh, save } from "./configuration.js";
 import { listing, visitPages } from "./listing.js";
+import { load, refresh } from "./load.js";
 import { lookup } from "./lookup.js";
 import { increment, update } from "./revisions.js";
+import { save } from "./save.js";
 import { setMany } from "./set-many.js";
 import type { StandardSchemaV1 } from "./standard-schema.js";
 import type {
@@ -156,7 +157,7 @@ export class StoreHandle<V> implements Store<V> {
   async transaction<R>(body: (tx: Transaction<V>) => Promise<R> | R): Promise<R> {
     const view = this.#open();
     checkFunction("The body", body);
-    return view.engine.keepOpenFor(transact(view, this.#shared.reruns, body));
+    return view.keepOpenFor(transact(view, this.#shared.reruns, body));
   }
 
   async update(key: KeyInput, change: (old: V | undefined) => V | Promise<V>): Promise<V> {
@@ -223,12 +224,13 @@ export class StoreHandle<V> implements Store<V> {
 
   async info(): Promise<StoreInfo> {
     const view = this.#open();
-    const { adapter, partitioned, timeout } = view.engine;
+    const { adapter, link, partitioned, timeout } = view.engine;
+    await link.connect();
     const { name: backend, location, capabilities } = adapter;
     return {
       backend,
       location,
-      identity: await view.identity(),
+      identity: view.identity,
       ...capabilities,
       partitioned,
       timeout,
@@ -236,9 +238,7 @@ export class StoreHandle<V> implements Store<V> {
   }
 
   close(): Promise<void> {
-    const view = this.#view;
-    view.close();
-    this.#closing ??= view.isRoot ? view.engine.close() : view.engine.settled();
+    this.#closing ??= this.#view.close();
     return this.#closing;
   }
 

@@ -7,6 +7,7 @@ import { deadlineIn, timedOut, within } from "../engine/time.js";
 import { KeygroveError, quote } from "../errors.js";
 import { type Key, keyFromEntry } from "../keys/key.js";
 import { decodeValue, encodeValue } from "../values/codec.js";
+import { sameValue } from "../values/same-value.js";
 import { awaitable, chain } from "./awaitable.js";
 import type { ScopeNames } from "./scope-names.js";
 import type { SchemaIssue, StandardSchemaV1 } from "./standard-schema.js";
@@ -16,8 +17,8 @@ import type { Attributes } from "./write-options.js";
 export class View<V> {
   readonly engine: Engine;
   readonly names: ScopeNames;
-  /** What to call when this view closes. Scopes have no entry here, so they need no closing. */
   readonly #closeListeners = new Set<() => void>();
+  readonly #running = new Set<Promise<unknown>>();
   readonly #parent: View<unknown> | undefined;
   /** Innermost first. */
   readonly #schemas: readonly StandardSchemaV1[];
@@ -57,24 +58,46 @@ export class View<V> {
     };
   }
 
-  close(): void {
+  /** Makes `close`, here and around this view, wait for a transaction. */
+  keepOpenFor<T>(call: Promise<T>): Promise<T> {
+    if (!this.#parent) return this.engine.keepOpenFor(call);
+    const kept = this.#parent.keepOpenFor(call).finally(() => this.#running.delete(call));
+    this.#running.add(call);
+    return kept;
+  }
+
+  /** Refuses new calls, ends watches, and finishes the calls on this view's keys. */
+  async close(): Promise<void> {
     this.#isClosed = true;
     for (const listener of this.#closeListeners) listener();
+    if (this.isRoot) return this.engine.close();
+    await Promise.all([
+      this.engine.settled(this.names.select().ranges),
+      Promise.allSettled(this.#running),
+    ]);
   }
 
   /** What to store for `value` under the full `name`. Waits only for a schema that does. */
   content(name: string, value: unknown, attributes: Attributes): Awaitable<Content> {
-    if (this.#schemas.length === 0) return contentOf(encodeValue(value, name), attributes);
-    return chain(this.#validate(name, value), (valid) =>
-      contentOf(encodeValue(valid, name), attributes),
-    );
+    if (!this.#hasSchemaFor(name)) return contentOf(encodeValue(value, name), attributes);
+    return chain(this.#validate(name, value), (output) => {
+      const content = contentOf(encodeValue(output, name), attributes);
+      if (sameValue(output, value)) return content;
+      // A read validates again, so only an output that the schema leaves alone can come back equal.
+      return chain(this.#validate(name, output), (again) => {
+        if (sameValue(again, output)) return content;
+        throw rejectedBySchema(this.names.relative(name), [
+          { message: "the schema changes its own output" },
+        ]);
+      });
+    });
   }
 
   /** The caller's own copy of a stored value. */
   value(stored: EncodedValue & { name: string }): Awaitable<V> {
     const value = decodeValue(stored);
     return (
-      this.#schemas.length === 0 ? value : this.#validate(stored.name, value)
+      this.#hasSchemaFor(stored.name) ? this.#validate(stored.name, value) : value
     ) as Awaitable<V>;
   }
 
@@ -104,11 +127,16 @@ export class View<V> {
     }
   }
 
-  /** Equal for two views of the same keys. */
-  async identity(): Promise<string> {
+  /** Equal for two views of the same keys. Known once connected. */
+  get identity(): string {
     const { adapter, link } = this.engine;
-    const { identity = adapter.location } = await link.connect();
+    const identity = link.connection?.identity ?? adapter.location;
     return JSON.stringify([adapter.name, identity, this.names.prefix]);
+  }
+
+  /** A `spec:/` key describes a value in its meta, and its own value means nothing. */
+  #hasSchemaFor(name: string): boolean {
+    return this.#schemas.length > 0 && !this.names.relative(name).startsWith("spec:/");
   }
 
   #validate(name: string, value: unknown): Awaitable<unknown> {

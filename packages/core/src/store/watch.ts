@@ -10,6 +10,7 @@ import type { View } from "./view.js";
 const MOST_HINTS = 10_000;
 const NAMES_A_READ = 64;
 const RETRY_MILLISECONDS = 250;
+const IDLE_MILLISECONDS = 3_600_000;
 
 /**
  * One `watch`. It keeps the version last reported of every key in its subtree, which is what lets
@@ -96,7 +97,7 @@ export class Watch<V> implements AsyncIterableIterator<Change<V>>, ChangeListene
         try {
           if (this.#mustCompare) yield* this.#report(await this.#differingNames());
           else if (this.#hints.size > 0) yield* this.#report(this.#takeHints());
-          else await this.#pause();
+          else await this.#pause(IDLE_MILLISECONDS);
         } catch (error) {
           if (this.#hasEnded) return;
           if (!(error instanceof KeygroveError) || error.code !== "UNAVAILABLE") throw error;
@@ -109,11 +110,12 @@ export class Watch<V> implements AsyncIterableIterator<Change<V>>, ChangeListene
     }
   }
 
-  async #pause(milliseconds?: number): Promise<void> {
+  /** The timer also keeps the process alive for a waiting consumer, on every backend alike. */
+  async #pause(milliseconds: number): Promise<void> {
     let timer: ReturnType<typeof setTimeout> | undefined;
     await new Promise<void>((resolve) => {
       this.#wake = resolve;
-      if (milliseconds !== undefined) timer = setTimeout(resolve, milliseconds);
+      timer = setTimeout(resolve, milliseconds);
     });
     clearTimeout(timer);
   }

@@ -1,0 +1,96 @@
+import type { Entry } from "../contract/records.js";
+import { NONE } from "../engine/footprint.js";
+import { reading, scanning } from "../engine/job.js";
+import { isWithinDepth, type Selection, selects } from "../engine/pages.js";
+import { KeygroveError } from "../errors.js";
+import type { Baseline } from "../keys/baseline.js";
+import { holdsSame, keyFromEntry, markStored } from "../keys/key.js";
+import { KeySet } from "../keys/key-set.js";
+import { LIMITS, overLimit } from "../limits.js";
+import { mapAll } from "./awaitable.js";
+import { sizeOf } from "./commits.js";
+import { adopt, holdSet, remember } from "./loaded-set.js";
+import type { View } from "./view.js";
+
+/** `Store.load`. */
+export function load<V>(view: View<V>, selection: Selection): Promise<KeySet<V>> {
+  const footprint = { names: NONE, ranges: selection.ranges, writes: false };
+  return view.engine.turns.hold(footprint, async (due) => {
+    await view.engine.link.connect();
+    const entries = await byCallersName(view, await snapshot(view, selection, due));
+    const keys = new KeySet<V>([...entries].map(([name, entry]) => keyFromEntry<V>(entry, name)));
+    remember(view, keys, { selection, entries });
+    return keys;
+  });
+}
+
+/** `Store.refresh`. */
+export function refresh<V>(view: View<V>, keys: KeySet<V>): Promise<boolean> {
+  return holdSet(view, keys, async (baseline, due) => {
+    if (!baseline) {
+      const message =
+        "This KeySet was not loaded from this store, so it has nothing to refresh. Call load.";
+      throw new KeygroveError("INVALID_ARGUMENT", message);
+    }
+    const entries = await byCallersName(view, await reread(view, keys, baseline, due));
+    const changed = [...new Set([...baseline.entries.keys(), ...entries.keys()])]
+      .filter((name) => baseline.entries.get(name)?.version !== entries.get(name)?.version)
+      // Decoded first, so that a damaged entry leaves the whole set as it was.
+      .map((name) => {
+        const entry = entries.get(name);
+        return { name, entry, theirs: entry && keyFromEntry<V>(entry, name) };
+      });
+    for (const { name, entry, theirs } of changed) {
+      const [ours, loaded] = [keys.get(name), baseline.entries.get(name)];
+      const isEdited = ours && loaded ? !holdsSame(ours, loaded) : ours !== loaded;
+      if (!isEdited) adopt(keys, name, theirs);
+      const kept = keys.get(name);
+      if (kept) markStored(kept, entry);
+    }
+    remember(view, keys, { selection: baseline.selection, entries });
+    return changed.length > 0;
+  });
+}
+
+/** All of `selection` from one scan. */
+async function snapshot(view: View<unknown>, selection: Selection, due: number): Promise<Entry[]> {
+  const { ranges, reverse, mostParts } = selection;
+  if (ranges.length === 0 || selection.limit === 0) return [];
+  const most = LIMITS.commitKeys + 1;
+  const limit = mostParts === undefined ? Math.min(selection.limit, most) : most;
+  const scan = { ranges, reverse, limit, maxBytes: LIMITS.commitBytes, values: true };
+  const { entries } = await view.engine.pipeline.submit(scanning(scan), due);
+  const advice = "Load a smaller subtree, or use list.";
+  if (entries.length === most) throw overLimit("The load", LIMITS.commitKeys, "keys", advice);
+  if (entries.reduce((sum, entry) => sum + sizeOf(entry.name, entry), 0) > LIMITS.commitBytes) {
+    throw overLimit("The load", LIMITS.commitBytes, "bytes", advice);
+  }
+  return entries.filter(({ name }) => isWithinDepth(selection, name)).slice(0, selection.limit);
+}
+
+/** What was loaded, and by name the keys of the set that this would not bring. */
+async function reread<V>(
+  view: View<V>,
+  keys: KeySet<V>,
+  baseline: Baseline,
+  due: number,
+): Promise<Entry[]> {
+  const { selection } = baseline;
+  const entries = await snapshot(view, selection, due);
+  const seen = new Set(entries.map(({ name }) => name));
+  const isKnownAbsent = (name: string): boolean =>
+    entries.length < selection.limit && selects(selection, name);
+  const others = [
+    ...new Set([...baseline.entries.keys(), ...keys.toArray().map(({ name }) => name)]),
+  ]
+    .map((name) => view.names.full(name))
+    .filter((name) => !seen.has(name) && !isKnownAbsent(name));
+  if (others.length === 0) return entries;
+  const found = await view.engine.pipeline.submit(reading(others), due);
+  return entries.concat(found.filter((entry) => entry !== undefined));
+}
+
+async function byCallersName(view: View<unknown>, entries: Entry[]): Promise<Map<string, Entry>> {
+  const checked = await mapAll(entries, (entry) => view.checked(entry));
+  return new Map(checked.map((entry) => [view.names.relative(entry.name), entry]));
+}

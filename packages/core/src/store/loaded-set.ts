@@ -1,0 +1,64 @@
+// The tie between a KeySet and the store that it was loaded from.
+import { invalidArgument } from "../arguments.js";
+import { type Baseline, baselines } from "../keys/baseline.js";
+import type { Key } from "../keys/key.js";
+import { KeySet } from "../keys/key-set.js";
+import type { View } from "./view.js";
+
+/** The latest save or refresh of each set, while it runs. */
+const underWay: WeakMap<KeySet, Promise<unknown>> = new WeakMap();
+
+/** Whether a save or refresh of `keys` has yet to finish. Refuses anything but a KeySet. */
+export function isBusy(keys: KeySet): boolean {
+  if (!(keys instanceof KeySet)) throw invalidArgument("The keys", "a KeySet", keys);
+  return underWay.has(keys);
+}
+
+/** Runs `body` in call order on all the keys that saving or refreshing `keys` could touch. */
+export function holdSet<V, R>(
+  view: View<V>,
+  keys: KeySet<V>,
+  body: (baseline: Baseline | undefined, due: number) => Promise<R>,
+): Promise<R> {
+  const earlier = isBusy(keys) ? underWay.get(keys) : undefined;
+  const names = keys.toArray().map(({ name }) => view.names.full(name));
+  const ranges = [...new Set(baselines.get(keys)?.values())].flatMap(
+    ({ selection }) => selection.ranges,
+  );
+  const call: Promise<R> = view.engine.turns
+    .hold({ names, ranges, writes: true }, async (due) => {
+      await Promise.all([view.engine.link.connect(), earlier?.catch(() => {})]);
+      const known = baselines.get(keys);
+      return body(
+        originsOf(view)
+          .map((origin) => known?.get(origin))
+          .find(Boolean),
+        due,
+      );
+    })
+    .finally(() => underWay.get(keys) === call && underWay.delete(keys));
+  underWay.set(keys, call);
+  return call;
+}
+
+/** Records what `keys` has now seen of the store. */
+export function remember(view: View<unknown>, keys: KeySet, baseline: Baseline): void {
+  const known = new Map(baselines.get(keys));
+  for (const origin of originsOf(view)) known.set(origin, baseline);
+  baselines.set(keys, known);
+}
+
+/** Takes over the store's state of a key, into the Key that the caller may be holding. */
+export function adopt<V>(keys: KeySet<V>, name: string, stored: Key<V> | undefined): void {
+  const ours = keys.get(name);
+  if (!stored) keys.delete(name);
+  else if (!ours || ours.isLocked("value") || ours.isLocked("meta")) keys.append(stored);
+  else ours.copyFrom(stored, ["value", "meta"]);
+}
+
+/** What another handle on these keys is known by. A server's identity changes when it restarts. */
+function originsOf(view: View<unknown>): string[] {
+  const { location, capabilities } = view.engine.adapter;
+  const address = JSON.stringify([location, view.names.prefix]);
+  return capabilities.durable ? [view.identity, address] : [view.identity];
+}

@@ -1,0 +1,123 @@
+import type { Check, Commit, Entry } from "../contract/records.js";
+import { writing } from "../engine/job.js";
+import { unchanged } from "../engine/updates.js";
+import { KeygroveError, quoteSome } from "../errors.js";
+import type { Baseline } from "../keys/baseline.js";
+import { holdsSame, type Key, keyFromEntry, markStored } from "../keys/key.js";
+import type { KeySet } from "../keys/key-set.js";
+import { contains } from "../names/ranges.js";
+import { sortKey } from "../names/sort-key.js";
+import { encodeMeta } from "../values/meta.js";
+import { assemble, stage, type Writes } from "./commits.js";
+import { adopt, holdSet, isBusy, remember } from "./loaded-set.js";
+import type { View } from "./view.js";
+
+/** Copies of a set's keys, by name. */
+type Copies<V> = ReadonlyMap<string, Key<V>>;
+
+/** `Store.save`. */
+export function save<V>(
+  view: View<V>,
+  keys: KeySet<V>,
+): Promise<{ written: number; deleted: number }> {
+  // The set is saved as it is at the call, unless an earlier refresh or save may still change it.
+  const atCall = isBusy(keys) ? undefined : copiesOf(keys);
+  return holdSet(view, keys, async (baseline, due) => {
+    const copies = atCall ?? copiesOf(keys);
+    const edited = [...copies.values()].filter((key) =>
+      isEdited(key, baseline?.entries.get(key.name)),
+    );
+    const removed = baseline ? removedFrom(baseline, copies) : [];
+    if (edited.length + removed.length === 0) return { written: 0, deleted: 0 };
+
+    const commit = await view.withOwnNames(async () => {
+      const { checks, writes } = plan(view, baseline, edited, removed);
+      return assemble(view.engine, checks, writes);
+    });
+    const outcome = await view.withOwnNames(() =>
+      view.engine.pipeline.submit(writing(commit), due),
+    );
+    if (!outcome.ok) throw overtaken(outcome.conflicts.map((name) => view.names.relative(name)));
+
+    const entries = applied(view, commit, baseline);
+    for (const saved of edited) markSaved(keys, saved, entries.get(saved.name) as Entry);
+    if (baseline) remember(view, keys, { selection: baseline.selection, entries });
+    return { written: edited.length, deleted: removed.length };
+  });
+}
+
+function copiesOf<V>(keys: KeySet<V>): Copies<V> {
+  return new Map(keys.toArray().map((key) => [key.name, key.dup()]));
+}
+
+function isEdited(key: Key, loaded: Entry | undefined): boolean {
+  return !loaded || !holdsSame(key, loaded) || expiryToSave(key, loaded) !== loaded.expiresAt;
+}
+
+function expiryToSave(key: Key, loaded: Entry | undefined): number | undefined {
+  return key.expiresAt ? Math.max(1, key.expiresAt.getTime()) : loaded?.expiresAt;
+}
+
+function removedFrom({ entries, selection }: Baseline, copies: Copies<unknown>): Entry[] {
+  return [...entries]
+    .filter(([name, entry]) => !copies.has(name) && contains(selection.ranges, sortKey(entry.name)))
+    .map(([, entry]) => entry);
+}
+
+/** Without a baseline there is nothing to check against, and the keys are written as they are. */
+function plan<V>(
+  view: View<V>,
+  baseline: Baseline | undefined,
+  edited: readonly Key<V>[],
+  removed: readonly Entry[],
+): { checks: Check[]; writes: Writes } {
+  const checks: Check[] = [];
+  const writes: Writes = new Map();
+  for (const key of edited) {
+    const name = view.names.full(key.name);
+    const loaded = baseline?.entries.get(key.name);
+    if (baseline) checks.push(unchanged(name, loaded));
+    const attributes = {
+      meta: encodeMeta(key.meta, key.name),
+      ttl: undefined,
+      expiresAt: expiryToSave(key, loaded),
+    };
+    stage(writes, name, view.content(name, key.value, attributes));
+  }
+  for (const entry of removed) {
+    checks.push(unchanged(entry.name, entry));
+    stage(writes, entry.name, undefined);
+  }
+  return { checks, writes };
+}
+
+/** The entries of `baseline` after `commit`. */
+function applied(
+  view: View<unknown>,
+  { mutations, version }: Commit,
+  baseline: Baseline | undefined,
+): Map<string, Entry> {
+  const entries = new Map(baseline?.entries);
+  for (const { name, content } of mutations) {
+    if (content) entries.set(view.names.relative(name), { ...content, name, version });
+    else entries.delete(view.names.relative(name));
+  }
+  return entries;
+}
+
+function markSaved<V>(keys: KeySet<V>, saved: Key<V>, entry: Entry): void {
+  const { name } = saved;
+  // A schema may have stored more than it was given, such as defaults.
+  const isUntouched = keys.get(name)?.differences(saved).length === 0;
+  if (isUntouched && !holdsSame(saved, entry)) adopt(keys, name, keyFromEntry<V>(entry, name));
+  const key = keys.get(name);
+  if (key) markStored(key, entry);
+}
+
+function overtaken(keys: string[]): KeygroveError {
+  return new KeygroveError(
+    "CONFLICT",
+    `Another writer changed ${quoteSome(keys)} since the load, so nothing was saved. Call refresh, then save.`,
+    { keys },
+  );
+}
