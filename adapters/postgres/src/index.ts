@@ -1,8 +1,12 @@
 import { type Adapter, checkSettings, configError, storeName } from "@keygrove/core/adapter";
 import { connect } from "./connection.js";
-import { type PostgresPool, serverOfPool, serverOfUrl } from "./server.js";
+import { serverOfPool, serverOfUrl } from "./server.js";
 
-export type { PostgresPool } from "./server.js";
+/** What is needed of a caller's `Pool` of pg. Structural, so that users need no @types/pg. */
+export interface PostgresPool {
+  readonly totalCount: number;
+  connect(): Promise<unknown>;
+}
 
 /** Where a Postgres store is. Give `url` or `pool`. */
 export interface PostgresOptions {

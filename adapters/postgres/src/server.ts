@@ -1,11 +1,6 @@
 import { configError, parseServerUrl } from "@keygrove/core/adapter";
 import pg from "pg";
-
-/** What is needed of a caller's `Pool` of pg. */
-export interface PostgresPool {
-  readonly totalCount: number;
-  connect(): Promise<unknown>;
-}
+import type { PostgresPool } from "./index.js";
 
 /** How to reach Postgres. */
 export interface Server {
