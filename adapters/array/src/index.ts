@@ -27,17 +27,13 @@ class SortedArray implements Table {
     return entry?.name === name ? entry : undefined;
   }
 
-  put(entry: Entry): Entry | undefined {
+  add(entry: Entry): void {
     const key = sortKey(entry.name);
-    const at = this.#rank(key);
-    const replaced = this.#rows[at]?.key === key ? 1 : 0;
-    return this.#rows.splice(at, replaced, { key, entry })[0]?.entry;
+    this.#rows.splice(this.#rank(key), 0, { key, entry });
   }
 
-  delete(name: string): Entry | undefined {
-    const key = sortKey(name);
-    const at = this.#rank(key);
-    return this.#rows[at]?.key === key ? this.#rows.splice(at, 1)[0]?.entry : undefined;
+  delete(name: string): void {
+    this.#rows.splice(this.#rank(sortKey(name)), 1);
   }
 
   *range({ start, end }: Range, reverse: boolean): Iterable<Entry> {

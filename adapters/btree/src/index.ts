@@ -24,19 +24,12 @@ class TreeTable implements Table {
     return this.#tree.get(sortKey(name));
   }
 
-  put(entry: Entry): Entry | undefined {
-    const key = sortKey(entry.name);
-    if (this.#tree.set(key, entry, false)) return undefined;
-    const old = this.#tree.get(key);
-    this.#tree.set(key, entry);
-    return old;
+  add(entry: Entry): void {
+    this.#tree.set(sortKey(entry.name), entry);
   }
 
-  delete(name: string): Entry | undefined {
-    const key = sortKey(name);
-    const old = this.#tree.get(key);
-    if (old) this.#tree.delete(key);
-    return old;
+  delete(name: string): void {
+    this.#tree.delete(sortKey(name));
   }
 
   *range({ start, end }: Range, reverse: boolean): Iterable<Entry> {

@@ -20,16 +20,12 @@ class HashTable implements Table {
     return this.#entries.get(name);
   }
 
-  put(entry: Entry): Entry | undefined {
-    const old = this.#entries.get(entry.name);
+  add(entry: Entry): void {
     this.#entries.set(entry.name, entry);
-    return old;
   }
 
-  delete(name: string): Entry | undefined {
-    const old = this.#entries.get(name);
+  delete(name: string): void {
     this.#entries.delete(name);
-    return old;
   }
 
   range(range: Range, reverse: boolean): Iterable<Entry> {

@@ -1,17 +1,21 @@
 const HEADER_BYTES = 20;
-const BYTEA = 17;
+/** The OID of each type of element. */
+const TYPES = { bytea: 17, text: 25 } as const;
 
 /**
- * A `bytea[]` parameter in Postgres's binary form, with text as its UTF-8 bytes. pg would send an
+ * An array parameter in Postgres's binary form, with text as its UTF-8 bytes. pg would send an
  * array as text, with every byte in hexadecimal.
  */
-export function byteaArray(items: readonly (string | Uint8Array | undefined)[]): Buffer {
+export function binaryArray(
+  type: keyof typeof TYPES,
+  items: readonly (string | Uint8Array | undefined)[],
+): Buffer {
   let size = HEADER_BYTES;
   for (const item of items) size += 4 + Buffer.byteLength(item ?? "");
   const array = Buffer.allocUnsafe(size);
   const [dimensions, mayHoldNull, firstIndex] = [1, 1, 1];
   let at = 0;
-  for (const field of [dimensions, mayHoldNull, BYTEA, items.length, firstIndex])
+  for (const field of [dimensions, mayHoldNull, TYPES[type], items.length, firstIndex])
     at = array.writeInt32BE(field, at);
   for (const item of items) {
     if (typeof item === "object") array.set(item, at + 4);

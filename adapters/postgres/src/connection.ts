@@ -14,26 +14,15 @@ import {
   sortKey,
   type ValueKind,
 } from "@keygrove/core/adapter";
-import { byteaArray } from "./binary-array.js";
+import { binaryArray } from "./binary-array.js";
 import { PostgresChangeLog } from "./change-log.js";
+import { RECORD } from "./functions.js";
 import { Link, patience } from "./link.js";
 import type { Server } from "./server.js";
 import { type Home, openHome } from "./set-up.js";
-import { stepColumns } from "./write-steps.js";
+import { writeCall } from "./write-steps.js";
 
 const POLL_MILLISECONDS = 50;
-
-/** Base64 is shorter than hexadecimal, and does not depend on the setting bytea_output. */
-const ENTRY_COLUMNS = "version, kind, expires_at, encode(meta, 'base64'), encode(value, 'base64')";
-
-type EntryRow = [
-  which: string,
-  version: string,
-  kind: ValueKind,
-  expiresAt: string | null,
-  meta: string | null,
-  value: string,
-];
 
 /** Connects to one store of `server`. */
 export async function connect(
@@ -43,7 +32,9 @@ export async function connect(
 ): Promise<Connection> {
   const link = new Link(server, deadline.remaining());
   try {
-    return new PostgresConnection(link, await openHome(link, schema, deadline), store);
+    const home = await openHome(link, schema, deadline);
+    await link.prepareIfDirect(deadline);
+    return new PostgresConnection(link, home, store);
   } catch (error) {
     await link.close();
     throw error;
@@ -56,6 +47,7 @@ class PostgresConnection implements Connection {
   readonly #link: Link;
   readonly #schema: string;
   readonly #store: string;
+  readonly #calls = new Map<string, string>();
 
   constructor(link: Link, { schema, identity }: Home, store: string) {
     this.#link = link;
@@ -65,25 +57,21 @@ class PostgresConnection implements Connection {
   }
 
   async read(names: readonly string[], deadline: Deadline): Promise<(Entry | undefined)[]> {
-    const rows = await this.#link.read<EntryRow>(
-      `SELECT place, ${ENTRY_COLUMNS} FROM ${this.#schema}.keygrove_read($1, $2)`,
-      [this.#store, byteaArray(names.map(sortKey))],
-      deadline,
-    );
-    const entries = new Array<Entry | undefined>(names.length).fill(undefined);
-    for (const row of rows) {
-      const at = Number(row[0]) - 1;
-      entries[at] = entryOf(names[at] as string, row);
-    }
-    return entries;
+    const keys = names.map(sortKey);
+    const [call, wanted] =
+      keys.length === 1
+        ? ["keygrove_read_one", Buffer.from(keys[0] as string)]
+        : ["keygrove_read", binaryArray("bytea", keys)];
+    const rows = await this.#link.read(this.#callOf(call, 2), [this.#store, wanted], deadline);
+    return rows.map(([record], at) => (record ? entryOf(names[at] as string, record) : undefined));
   }
 
   async scan(
     { ranges, reverse, limit, maxBytes, values }: Scan,
     deadline: Deadline,
   ): Promise<Page> {
-    const rows = await this.#link.read<EntryRow>(
-      `SELECT encode(key, 'base64'), ${ENTRY_COLUMNS}
+    const rows = await this.#link.read<[key: string, record: string]>(
+      `SELECT encode(key, 'base64'), ${RECORD}
        FROM ${this.#schema}.keygrove_scan($1, $2, $3, $4, $5, $6, $7)`,
       [
         this.#store,
@@ -95,13 +83,15 @@ class PostgresConnection implements Connection {
       ],
       deadline,
     );
-    const entries = rows.map((row) => entryOf(nameOf(fromBase64(row[0]).toString()), row));
+    const entries = rows.map(([key, record]) =>
+      entryOf(nameOf(fromBase64(key).toString()), record),
+    );
     const bytes = entries.reduce((sum, { data }) => sum + data.length, 0);
     return { entries, more: entries.length === limit || bytes > maxBytes };
   }
 
   async write(commits: readonly Commit[], deadline: Deadline): Promise<Outcome[]> {
-    return outcomesOf(commits, await this.#call("keygrove_write", stepColumns(commits), deadline));
+    return outcomesOf(commits, await this.#call(...writeCall(commits), deadline));
   }
 
   async erase(ranges: readonly Range[], deadline: Deadline): Promise<number> {
@@ -134,23 +124,44 @@ class PostgresConnection implements Connection {
   /** Calls a function that writes. Each takes the store and its patience first. */
   async #call(name: string, rest: unknown[], deadline: Deadline): Promise<string> {
     const values = [this.#store, patience(deadline), ...rest];
-    const text = `SELECT ${this.#schema}.${name}(${values.map((_, at) => `$${at + 1}`).join(", ")})`;
-    return (await this.#link.write(text, values, deadline))[0]?.[0] ?? "";
+    return (
+      (await this.#link.write(this.#callOf(name, values.length), values, deadline))[0]?.[0] ?? ""
+    );
+  }
+
+  #callOf(name: string, parameters: number): string {
+    let text = this.#calls.get(name);
+    if (!text) {
+      const placeholders = Array.from({ length: parameters }, (_, at) => `$${at + 1}`);
+      text = `SELECT ${this.#schema}.${name}(${placeholders.join(", ")})`;
+      this.#calls.set(name, text);
+    }
+    return text;
   }
 }
 
 function boundsOf(ranges: readonly Range[]): [starts: Buffer, ends: Buffer] {
-  return [byteaArray(ranges.map(({ start }) => start)), byteaArray(ranges.map(({ end }) => end))];
+  return [
+    binaryArray(
+      "bytea",
+      ranges.map(({ start }) => start),
+    ),
+    binaryArray(
+      "bytea",
+      ranges.map(({ end }) => end),
+    ),
+  ];
 }
 
-function entryOf(name: string, [, version, kind, expiresAt, meta, value]: EntryRow): Entry {
+function entryOf(name: string, record: string): Entry {
+  const [version = "", kind, expiresAt, meta, value = ""] = record.split(" ");
   return {
     name,
     version,
-    kind,
+    kind: kind as ValueKind,
     data: fromBase64(value),
-    meta: meta === null ? undefined : fromBase64(meta).toString(),
-    expiresAt: expiresAt === null ? undefined : Number(expiresAt),
+    meta: meta ? fromBase64(meta).toString() : undefined,
+    expiresAt: expiresAt ? Number(expiresAt) : undefined,
   };
 }
 

@@ -9,7 +9,7 @@ const REFUSALS: readonly Refusal[] = [
   [/^42501/, "DENIED", "Grant the role this right."],
   [/^25006/, "DENIED", "Connect to a server that takes writes."],
   [/^3[DF]000/, "CONFIG", "Check the database and the schema in the URL."],
-  [/^(40001|40P01|53300|57P03)/, "UNAVAILABLE", "Try again shortly.", true],
+  [/^(40001|40P01|53300|57P03|26000|42P05)/, "UNAVAILABLE", "Try again shortly.", true],
   [/^53/, "UNAVAILABLE", "Check the server's disk and memory."],
   [/^(55P03|57014)/, "UNAVAILABLE", "Another transaction may be holding a lock."],
   [
@@ -62,4 +62,9 @@ export function asFault(
     cause,
     transient: true,
   });
+}
+
+/** Whether a prepared statement was not where it was left, as after DISCARD ALL. Nothing ran. */
+export function isStatementLost(thrown: unknown): boolean {
+  return /^(26000|42P05)$/.test(Object(thrown).code);
 }

@@ -11,21 +11,43 @@ export const NOW = "floor(date_part('epoch', clock_timestamp()) * 1000)::bigint"
 /** A plan is kept, so one made while the table was small must not read all of it once it is large. */
 const BY_INDEX = "SET enable_seqscan = off SET plan_cache_mode = force_generic_plan";
 
+const OR_REPLACE = `
+  ON CONFLICT (store, key) DO UPDATE SET
+    version = excluded.version, kind = excluded.kind, expires_at = excluded.expires_at,
+    meta = excluded.meta, value = excluded.value`;
+
+/** An entry in one cell: few columns make a quick reply. Base64 is shorter than hexadecimal. */
+export const RECORD = `
+  format('%s %s %s %s %s', version, kind, expires_at, encode(meta, 'base64'), encode(value, 'base64'))`;
+
+const isLive = (key: string): string =>
+  `store = in_store AND key = ${key} AND coalesce(expires_at > clock, true)`;
+
+const liveRecord = (schema: string, key: string): string =>
+  `SELECT ${RECORD} FROM ${schema}.keygrove_entries WHERE ${isLive(key)}`;
+
+const isWatched = (schema: string): string =>
+  `EXISTS (SELECT FROM ${schema}.keygrove_watchers WHERE store = in_store AND until > clock)`;
+
 /** Each function's signature and body, for the tables in `schema`. */
 const definitions = (schema: string): Record<string, [signature: string, body: string]> => ({
   keygrove_read: [
-    `(in_store text, in_keys bytea[])
-     RETURNS TABLE (place bigint, version text, kind text, expires_at bigint, meta bytea, value bytea)
-     STABLE ${BY_INDEX}`,
+    `(in_store text, in_keys bytea[]) RETURNS SETOF text STABLE ${BY_INDEX}`,
     `DECLARE clock bigint := ${NOW};
      BEGIN
-       RETURN QUERY
-         SELECT wanted.place, found.*
-         FROM unnest(in_keys) WITH ORDINALITY AS wanted (key, place), LATERAL (
-           SELECT e.version, e.kind, e.expires_at, e.meta, e.value FROM ${schema}.keygrove_entries e
-           WHERE e.store = in_store AND e.key = wanted.key AND coalesce(e.expires_at > clock, true)
-           LIMIT 1
-         ) AS found;
+       RETURN QUERY SELECT (${liveRecord(schema, "wanted")}) FROM unnest(in_keys) AS wanted;
+     END`,
+  ],
+
+  // A lone get is the commonest call, and giving one value costs less than giving a set.
+  keygrove_read_one: [
+    `(in_store text, wanted bytea) RETURNS text STABLE ${BY_INDEX}`,
+    `DECLARE
+       clock bigint := ${NOW};
+       found_record text;
+     BEGIN
+       ${liveRecord(schema, "wanted")} INTO found_record;
+       RETURN found_record;
      END`,
   ],
 
@@ -56,22 +78,29 @@ const definitions = (schema: string): Record<string, [signature: string, body: s
   ],
 
   // Rows cannot lock a key that is absent, so writers take advisory locks, always in one order: on
-  // the store, shared, and on each key; or with no keys or many, on the store alone.
+  // the store, shared, and on each key; or with no keys or many, on the store alone. Gives the time.
+  // An assignment, unlike PERFORM, starts no executor.
   keygrove_lock: [
-    "(in_store text, in_keys bytea[], patience integer) RETURNS void",
-    `DECLARE whole bigint := hashtextextended('keygrove ' || in_store, 0);
+    "(in_store text, in_keys bytea[], patience integer) RETURNS bigint",
+    `DECLARE
+       whole bigint := hashtextextended('keygrove ' || in_store, 0);
+       unused text := set_config('lock_timeout', patience::text, true);
      BEGIN
        IF current_setting('transaction_isolation') NOT LIKE 'read %' THEN
          RAISE 'a snapshot from before the lock would be stale' USING ERRCODE = '${WRONG_ISOLATION}';
        END IF;
-       PERFORM set_config('lock_timeout', patience::text, true);
        IF in_keys IS NULL OR cardinality(in_keys) > 64 THEN
-         PERFORM pg_advisory_xact_lock(whole);
+         unused := pg_advisory_xact_lock(whole);
        ELSE
-         PERFORM pg_advisory_xact_lock_shared(whole);
-         PERFORM pg_advisory_xact_lock(hashtext(in_store), hash)
-         FROM (SELECT hashtext(encode(key, 'hex')) FROM unnest(in_keys) AS key ORDER BY 1) AS sorted (hash);
+         unused := pg_advisory_xact_lock_shared(whole);
+         IF cardinality(in_keys) = 1 THEN
+           unused := pg_advisory_xact_lock(hashtext(in_store), hashtext(encode(in_keys[1], 'hex')));
+         ELSE
+           PERFORM pg_advisory_xact_lock(hashtext(in_store), hash)
+           FROM (SELECT hashtext(encode(key, 'hex')) FROM unnest(in_keys) AS key ORDER BY 1) AS sorted (hash);
+         END IF;
        END IF;
+       RETURN ${NOW};
      END`,
   ],
 
@@ -79,19 +108,46 @@ const definitions = (schema: string): Record<string, [signature: string, body: s
   keygrove_log: [
     "(in_store text, in_keys bytea[], clock bigint) RETURNS void",
     `BEGIN
-       IF cardinality(in_keys) > 0
-          AND EXISTS (SELECT FROM ${schema}.keygrove_watchers WHERE store = in_store AND until > clock) THEN
+       IF cardinality(in_keys) > 0 AND ${isWatched(schema)} THEN
          INSERT INTO ${schema}.keygrove_changes (store, logged_at, keys)
          VALUES (in_store, clock, CASE WHEN cardinality(in_keys) <= 10000 THEN in_keys END);
        END IF;
      END`,
   ],
 
+  // What keygrove_write does for sets of distinct keys without checks, in one statement.
+  keygrove_put: [
+    `(in_store text, patience integer, in_keys bytea[], versions text[], kinds text[], ttls bigint[],
+      expiries bigint[], metas bytea[], in_values bytea[])
+     RETURNS text ${BY_INDEX}`,
+    `DECLARE
+       clock bigint := ${schema}.keygrove_lock(in_store, in_keys, patience);
+       answers text;
+       is_watched boolean;
+     BEGIN
+       -- The query sees the table as it was before its own INSERT.
+       WITH written AS (
+         INSERT INTO ${schema}.keygrove_entries (store, key, version, kind, expires_at, meta, value)
+         SELECT in_store, key, version, kind, coalesce(clock + ttl, expiry), meta, value
+         FROM (SELECT unnest(in_keys), unnest(versions), unnest(kinds), unnest(ttls), unnest(expiries),
+                      unnest(metas), unnest(in_values)) AS sets (key, version, kind, ttl, expiry, meta, value)
+         ${OR_REPLACE}
+       )
+       SELECT array_to_string(ARRAY(
+                SELECT coalesce((SELECT '1' FROM ${schema}.keygrove_entries WHERE ${isLive("wanted")}), '0')
+                FROM (SELECT unnest(in_keys)) AS sets (wanted)), ''),
+              ${isWatched(schema)}
+       INTO answers, is_watched;
+       IF is_watched THEN PERFORM ${schema}.keygrove_log(in_store, in_keys, clock); END IF;
+       RETURN answers;
+     END`,
+  ],
+
   // The arrays hold one step each: a commit's checks (absent, present, version), then its mutations
-  // (set, ttl, delete). Gives a digit a step: whether the check held, or the key existed.
+  // (set, delete). Gives a digit a step: whether the check held, or the key existed.
   keygrove_write: [
     `(in_store text, patience integer, commits integer[], actions text[], in_keys bytea[], versions text[],
-      kinds text[], expiries bigint[], metas bytea[], in_values bytea[])
+      kinds text[], ttls bigint[], expiries bigint[], metas bytea[], in_values bytea[])
      RETURNS text ${BY_INDEX}`,
     `DECLARE
        clock bigint;
@@ -102,15 +158,13 @@ const definitions = (schema: string): Record<string, [signature: string, body: s
        changed bytea[];
        failed_commit integer := -1;
      BEGIN
-       PERFORM ${schema}.keygrove_lock(in_store, in_keys, patience);
-       clock := ${NOW};
+       clock := ${schema}.keygrove_lock(in_store, in_keys, patience);
        FOR step IN
-         SELECT * FROM unnest(commits, actions, in_keys, versions, kinds, expiries, metas, in_values)
-           WITH ORDINALITY AS steps (commit, action, key, version, kind, expiry, meta, value, place)
+         SELECT * FROM unnest(commits, actions, in_keys, versions, kinds, ttls, expiries, metas, in_values)
+           WITH ORDINALITY AS steps (commit, action, key, version, kind, ttl, expiry, meta, value, place)
        LOOP
          IF step.action IN ('absent', 'present', 'version') THEN
-           SELECT version INTO live_version FROM ${schema}.keygrove_entries
-           WHERE store = in_store AND key = step.key AND coalesce(expires_at > clock, true);
+           SELECT version INTO live_version FROM ${schema}.keygrove_entries WHERE ${isLive("step.key")};
            answer := CASE step.action
              WHEN 'absent' THEN NOT FOUND
              WHEN 'present' THEN FOUND
@@ -125,13 +179,10 @@ const definitions = (schema: string): Record<string, [signature: string, body: s
          ELSE
            INSERT INTO ${schema}.keygrove_entries (store, key, version, kind, expires_at, meta, value)
            VALUES (in_store, step.key, step.version, step.kind,
-                   step.expiry + CASE step.action WHEN 'ttl' THEN clock ELSE 0 END, step.meta, step.value)
-           ON CONFLICT (store, key) DO UPDATE SET
-             version = excluded.version, kind = excluded.kind, expires_at = excluded.expires_at,
-             meta = excluded.meta, value = excluded.value
+                   coalesce(clock + step.ttl, step.expiry), step.meta, step.value)
+           ${OR_REPLACE}
            -- A subquery here sees the table as it was before the statement.
-           RETURNING (SELECT coalesce(earlier.expires_at > clock, true) FROM ${schema}.keygrove_entries earlier
-                      WHERE earlier.store = in_store AND earlier.key = step.key) INTO answer;
+           RETURNING (SELECT true FROM ${schema}.keygrove_entries WHERE ${isLive("step.key")}) INTO answer;
            changed := array_append(changed, step.key);
          END IF;
          answers[step.place] := (answer IS TRUE)::integer;
@@ -149,8 +200,7 @@ const definitions = (schema: string): Record<string, [signature: string, body: s
        changed bytea[];
        live bigint := 0;
      BEGIN
-       PERFORM ${schema}.keygrove_lock(in_store, NULL, patience);
-       clock := ${NOW};
+       clock := ${schema}.keygrove_lock(in_store, NULL, patience);
        FOR place IN 1 .. cardinality(starts) LOOP
          FOR removed IN
            DELETE FROM ${schema}.keygrove_entries

@@ -1,6 +1,7 @@
+import { createHash } from "node:crypto";
 import { type Deadline, within } from "@keygrove/core/adapter";
 import type pg from "pg";
-import { asFault, isRolledBack } from "./faults.js";
+import { asFault, isRolledBack, isStatementLost } from "./faults.js";
 import { WRONG_ISOLATION } from "./functions.js";
 import type { Server } from "./server.js";
 
@@ -19,6 +20,8 @@ export class Link {
   readonly #pool: pg.Pool;
   readonly #release: () => Promise<void> | void;
   #mustSetIsolation = false;
+  /** The name of each prepared statement. Undefined while statements are not prepared. */
+  #names: Map<string, string> | undefined;
 
   constructor(server: Server, connectTimeout: number) {
     const { pool, release } = server.open(connectTimeout);
@@ -74,30 +77,54 @@ export class Link {
     return this.#withConnection(inTransaction, deadline, () => (isCommitSent ? kind : "read"));
   }
 
+  /** Prepares statements from now on, unless a pooler is between: it makes up the process id. */
+  async prepareIfDirect(deadline: Deadline): Promise<void> {
+    const isDirect = async (query: Query, client: pg.PoolClient): Promise<boolean> =>
+      (await query("SELECT pg_backend_pid()"))[0]?.[0] === String(Reflect.get(client, "processID"));
+    if (await this.#withConnection(isDirect, deadline, () => "read")) this.#names = new Map();
+  }
+
   async close(): Promise<void> {
     await this.#release();
   }
 
   /** `sent` is asked after a failure: "write" if what was sent by then may have been committed. */
   async #withConnection<T>(
-    body: (query: Query) => Promise<T>,
+    body: (query: Query, client: pg.PoolClient) => Promise<T>,
     deadline: Deadline,
     sent: () => "read" | "write",
   ): Promise<T> {
     const client = await this.#checkOut(deadline);
     const query: Query = async <R>(text: string, values?: unknown[]) =>
-      (await client.query({ text, values, rowMode: "array", types: AS_TEXT })).rows as R[];
+      (
+        await client.query({
+          name: values && this.#nameOf(text),
+          text,
+          values,
+          rowMode: "array",
+          types: AS_TEXT,
+        })
+      ).rows as R[];
     let isSound = true;
     try {
-      return await within(deadline, body(query), noAnswer);
+      return await within(deadline, body(query, client), noAnswer);
     } catch (thrown) {
       isSound = isRolledBack(thrown);
+      if (isStatementLost(thrown)) this.#names = undefined;
       throw asFault(thrown, this.server, sent());
     } finally {
       // The pool listens again from the release on, and destroys a connection that is not sound.
       client.release(!isSound);
       client.off("error", reportedByQuery);
     }
+  }
+
+  /** By content, as other handles may share the pool. */
+  #nameOf(text: string): string | undefined {
+    if (this.#names?.has(text) === false) {
+      this.#names.set(text, `keygrove_${createHash("sha1").update(text).digest("hex")}`);
+    }
+    return this.#names?.get(text);
   }
 
   #checkOut(deadline: Deadline): Promise<pg.PoolClient> {

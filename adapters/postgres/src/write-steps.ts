@@ -1,36 +1,69 @@
 import { type Commit, type Content, sortKey } from "@keygrove/core/adapter";
-import { byteaArray } from "./binary-array.js";
+import { binaryArray } from "./binary-array.js";
 
 interface Step {
   readonly commit: number;
-  readonly action: "absent" | "present" | "version" | "set" | "ttl" | "delete";
+  readonly action: "absent" | "present" | "version" | "set" | "delete";
   readonly name: string;
-  readonly version: string | null;
+  readonly version: string | undefined;
   readonly content: Content | undefined;
 }
 
-/** The array arguments of keygrove_write. */
-export function stepColumns(commits: readonly Commit[]): unknown[] {
-  const steps = commits.flatMap(({ version, checks, mutations }, commit): Step[] => [
-    ...checks.map(
-      ({ name, condition }): Step =>
+/** The function that applies `commits`, and its arguments after the store and the patience. */
+export function writeCall(commits: readonly Commit[]): [name: string, columns: unknown[]] {
+  const steps = stepsOf(commits);
+  const columns = [
+    binaryArray(
+      "bytea",
+      steps.map(({ name }) => sortKey(name)),
+    ),
+    binaryArray(
+      "text",
+      steps.map(({ version }) => version),
+    ),
+    binaryArray(
+      "text",
+      steps.map(({ content }) => content?.kind),
+    ),
+    unlessEmpty(steps.map(({ content }) => content?.ttl)),
+    unlessEmpty(steps.map(({ content }) => content?.expiresAt)),
+    binaryArray(
+      "bytea",
+      steps.map(({ content }) => content?.meta),
+    ),
+    binaryArray(
+      "bytea",
+      steps.map(({ content }) => content?.data),
+    ),
+  ];
+  const isPlain = steps.every(({ action }) => action === "set");
+  if (isPlain && new Set(steps.map(({ name }) => name)).size === steps.length)
+    return ["keygrove_put", columns];
+  const actions = binaryArray(
+    "text",
+    steps.map(({ action }) => action),
+  );
+  return ["keygrove_write", [steps.map(({ commit }) => commit), actions, ...columns]];
+}
+
+function stepsOf(commits: readonly Commit[]): Step[] {
+  const steps: Step[] = [];
+  for (const [commit, { version, checks, mutations }] of commits.entries()) {
+    for (const { name, condition } of checks) {
+      steps.push(
         typeof condition === "object"
           ? { commit, action: "version", name, version: condition.version, content: undefined }
-          : { commit, action: condition, name, version: null, content: undefined },
-    ),
-    ...mutations.map(({ name, content }): Step => {
-      const setting = content?.ttl === undefined ? "set" : "ttl";
-      return { commit, action: content ? setting : "delete", name, version, content };
-    }),
-  ]);
-  return [
-    steps.map(({ commit }) => commit),
-    steps.map(({ action }) => action),
-    byteaArray(steps.map(({ name }) => sortKey(name))),
-    steps.map(({ version }) => version),
-    steps.map(({ content }) => content?.kind),
-    steps.map(({ content }) => content?.ttl ?? content?.expiresAt),
-    byteaArray(steps.map(({ content }) => content?.meta)),
-    byteaArray(steps.map(({ content }) => content?.data)),
-  ];
+          : { commit, action: condition, name, version: undefined, content: undefined },
+      );
+    }
+    for (const { name, content } of mutations) {
+      steps.push({ commit, action: content ? "set" : "delete", name, version, content });
+    }
+  }
+  return steps;
+}
+
+/** Unnested beside the others, NULL is a column of nulls. */
+function unlessEmpty<T>(column: T[]): T[] | null {
+  return column.some((cell) => cell !== undefined) ? column : null;
 }

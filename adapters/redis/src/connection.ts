@@ -19,16 +19,19 @@ import { Link } from "./link.js";
 import { decodeRecord } from "./record.js";
 import { lexBounds, scanShards } from "./scan.js";
 import { READ } from "./scripts/reads.js";
-import { ERASE, SWEEP, WRITE } from "./scripts/writes.js";
+import { ERASE, PUT, SWEEP, WRITE } from "./scripts/writes.js";
 import type { Server } from "./server.js";
 import { checkRights, inspectServer, openLayout } from "./set-up.js";
 import { Subscription } from "./subscription.js";
-import { writeArguments } from "./write-plan.js";
+import { putArguments, writeArguments } from "./write-plan.js";
 
 type Slot = Entry | undefined | KeygroveError;
 type Records = (Buffer | null)[];
 
-const CURRENT_STATE: RegExp = new RegExp(`^${FORMAT}( |$)`);
+const [FORMAT_DIGIT, SPACE] = Buffer.from(`${FORMAT} `);
+
+/** What made PUT refuse tends to last, and each refusal costs a round trip. */
+const BATCHES_AFTER_REFUSED_PUT = 100;
 
 /** Connects to one store of `server`. */
 export async function connect(
@@ -60,6 +63,7 @@ class RedisConnection implements Connection {
   /** Channels are shared by all databases of a server, so it names its own. */
   readonly #channel: string;
   #expectsExpiry = false;
+  #batchesWithoutPut = 0;
 
   constructor(link: Link, layout: Layout, identity: string) {
     this.#link = link;
@@ -79,21 +83,9 @@ class RedisConnection implements Connection {
   }
 
   write(commits: readonly Commit[], deadline: Deadline): Promise<(Outcome | KeygroveError)[]> {
-    const write = async ({ keys }: Shard, share: readonly Commit[]): Promise<Outcome[]> => {
-      const answers = await this.#link.run<Buffer>(
-        WRITE,
-        keys,
-        writeArguments(this.#channel, share),
-        deadline,
-      );
-      return outcomesOf(share, answers.toString("latin1"));
-    };
-    return this.#byShard(
-      commits,
-      ({ checks, mutations }) => (mutations[0] ?? checks[0])?.name ?? "",
-      write,
-      true,
-    );
+    const write = (shard: Shard, share: readonly Commit[]): Promise<Outcome[]> =>
+      this.#writeShard(shard, share, deadline);
+    return this.#byShard(commits, firstName, write, true);
   }
 
   erase(ranges: readonly Range[], deadline: Deadline): Promise<number> {
@@ -149,6 +141,23 @@ class RedisConnection implements Connection {
     return scatter(items, (item) => this.#layout.shardOf(nameOf(item)), send, { writes });
   }
 
+  async #writeShard(
+    { keys }: Shard,
+    commits: readonly Commit[],
+    deadline: Deadline,
+  ): Promise<Outcome[]> {
+    const puts = this.#batchesWithoutPut-- > 0 ? undefined : putArguments(commits);
+    let answers = puts && (await this.#link.run<Buffer | null>(PUT, keys, puts, deadline));
+    if (answers === null) this.#batchesWithoutPut = BATCHES_AFTER_REFUSED_PUT;
+    answers ??= await this.#link.run<Buffer>(
+      WRITE,
+      keys,
+      writeArguments(this.#channel, commits),
+      deadline,
+    );
+    return outcomesOf(commits, answers.toString("latin1"));
+  }
+
   /** A plain HMGET does, unless the shard's state is in doubt or the server's clock is needed. */
   async #readShard(shard: Shard, names: readonly string[], deadline: Deadline): Promise<Slot[]> {
     const fields = names.map(sortKey);
@@ -158,9 +167,7 @@ class RedisConnection implements Connection {
         (client) => client.callBuffer("hmget", args),
         deadline,
       )) as Records;
-      const slots = CURRENT_STATE.test(String(records.at(-1)))
-        ? decodeAll(names, records)
-        : undefined;
+      const slots = isCurrentState(records[names.length]) ? decodeAll(names, records) : undefined;
       if (slots && !slots.some(hasExpiry)) return slots;
     }
     const slots = decodeAll(
@@ -170,6 +177,14 @@ class RedisConnection implements Connection {
     this.#expectsExpiry = slots.some(hasExpiry) || (this.#expectsExpiry && !slots.some(Boolean));
     return slots;
   }
+}
+
+function isCurrentState(state: Buffer | null | undefined): boolean {
+  return state?.[0] === FORMAT_DIGIT && (state?.[1] ?? SPACE) === SPACE;
+}
+
+function firstName({ checks, mutations }: Commit): string {
+  return (mutations[0] ?? checks[0])?.name ?? "";
 }
 
 function decodeAll(names: readonly string[], records: Records): Slot[] {

@@ -8,7 +8,8 @@ import {
 } from "@keygrove/core/adapter";
 
 const LINE_FEED = 10;
-const HEADER = /^(\d*) ([\w-]+) (\w+) (.*)$/s;
+const HEADER = /^(\d*) ([\w-]+) (\w+) ([^\n]*)\n/;
+const SHORT_RECORD_BYTES = 512;
 
 /** The record of `content`. With a ttl, that stands for the expiry until the script adds the time. */
 export function encodeRecord(
@@ -21,8 +22,12 @@ export function encodeRecord(
 
 /** The entry in a record. A damaged one gives its error, so that it fails no other read. */
 export function decodeRecord(name: string, record: Buffer): Entry | KeygroveError {
-  const end = record.indexOf(LINE_FEED);
-  const header = end === -1 ? null : HEADER.exec(record.toString("utf8", 0, end));
+  // Decoding is the cost here, so a short record is decoded once, whole.
+  const isShort = record.length <= SHORT_RECORD_BYTES;
+  const start = isShort
+    ? record.toString()
+    : record.toString("utf8", 0, record.indexOf(LINE_FEED) + 1);
+  const header = HEADER.exec(start);
   if (!header) {
     return new KeygroveError(
       "CORRUPT",
@@ -30,13 +35,17 @@ export function decodeRecord(name: string, record: Buffer): Entry | KeygroveErro
     );
   }
   const kind = header[3] as ValueKind;
-  const text = kind === "bytes" ? undefined : record.toString("utf8", end + 1);
+  let text: string | undefined;
+  if (kind !== "bytes") text = (isShort ? start : record.toString()).slice(header[0].length);
   return {
     name,
     version: header[2] as string,
     kind,
     // Where decoding may have papered over damage, the Store gets the bytes and judges them.
-    data: text === undefined || text.includes("\ufffd") ? record.subarray(end + 1) : text,
+    data:
+      text === undefined || text.includes("\ufffd")
+        ? record.subarray(record.indexOf(LINE_FEED) + 1)
+        : text,
     meta: header[4] || undefined,
     expiresAt: header[1] ? Number(header[1]) : undefined,
   };

@@ -2,6 +2,25 @@ import { type Commit, sortKey } from "@keygrove/core/adapter";
 import type { Argument } from "./link.js";
 import { encodeRecord } from "./record.js";
 
+/** Lua's stack holds about 8,000 arguments. */
+const MOST_PUTS = 1000;
+
+/** The arguments of the PUT script, if that can apply `commits`. */
+export function putArguments(commits: readonly Commit[]): Argument[] | undefined {
+  const args: Argument[] = [];
+  const names = new Set<string>();
+  for (const { version, checks, mutations } of commits) {
+    if (checks.length > 0 || names.size + mutations.length > MOST_PUTS) return undefined;
+    for (const { name, content } of mutations) {
+      if (!content || (content.ttl ?? content.expiresAt) !== undefined || names.has(name))
+        return undefined;
+      names.add(name);
+      args.push(sortKey(name), encodeRecord(content, version));
+    }
+  }
+  return args.length > 0 ? args : undefined;
+}
+
 /** The arguments of the WRITE script. */
 export function writeArguments(channel: string, commits: readonly Commit[]): Argument[] {
   const args: Argument[] = [channel, ""];

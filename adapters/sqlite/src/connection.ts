@@ -141,12 +141,13 @@ export class SqliteConnection implements Connection {
       if (row) changed.push(key);
       return row !== undefined && (row[1] === null || row[1] > now);
     }
-    const existed = this.#liveVersion(key, now) !== undefined;
     const { kind, data, meta = null } = content;
     // SQLite's text ends at a NUL, so text that has one is kept as its bytes.
     const value = typeof data === "string" && data.includes("\0") ? Buffer.from(data) : data;
     const expiresAt = expiryOf(content, now) ?? null;
-    this.#database.statement(sql.PUT).run(this.#store, key, version, kind, expiresAt, meta, value);
+    const row = [this.#store, key, version, kind, expiresAt, meta, value];
+    const existed = this.#database.statement(sql.REPLACE).run(...row, now).changes > 0;
+    if (!existed) this.#database.statement(sql.PUT).run(...row);
     changed.push(key);
     return existed;
   }

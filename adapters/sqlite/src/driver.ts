@@ -8,7 +8,7 @@ export interface Statement<Row = Cell[]> {
   get(...parameters: Cell[]): Row | undefined;
   all(...parameters: Cell[]): Row[];
   iterate(...parameters: Cell[]): Iterable<Row>;
-  run(...parameters: Cell[]): unknown;
+  run(...parameters: Cell[]): { changes: number };
   setReturnArrays(enabled: boolean): void;
 }
 

@@ -11,7 +11,9 @@ const SMALLEST_PAGE = 512;
 
 /** fullfsync is for macOS, where a plain fsync stops at the drive's cache. */
 const DURABILITY = `
-  PRAGMA file.journal_mode = WAL; PRAGMA file.synchronous = FULL; PRAGMA fullfsync = ON`;
+  PRAGMA file.journal_mode = WAL; PRAGMA file.synchronous = FULL; PRAGMA fullfsync = ON;
+  -- Up to 32 MiB, which holds the index of a million keys.
+  PRAGMA file.cache_size = -32768`;
 
 /** Opens or creates the file. One that is not a whole Keygrove database is never written to. */
 export async function openDatabase(path: string, deadline: Deadline): Promise<Database> {

@@ -21,6 +21,11 @@ export const SCAN: string = scan("ASC");
 /** Scans downwards. */
 export const SCAN_REVERSE: string = scan("DESC");
 
+/** Takes what PUT does, then the time. Changes nothing unless the key is live. */
+export const REPLACE = `
+  UPDATE entries SET version = ?3, kind = ?4, expires_at = ?5, meta = ?6, value = coalesce(?7, x'')
+  WHERE store = ?1 AND key = ?2 AND (expires_at IS NULL OR expires_at > ?8)`;
+
 /** The drivers bind an empty Uint8Array as NULL, hence the coalesce. */
 export const PUT = `
   INSERT INTO entries (store, key, version, kind, expires_at, meta, value)

@@ -51,13 +51,14 @@ export async function barePostgres(payload: Payload, url: string): Promise<Conte
   });
 }
 
-/** Prepared statements with a commit a row, on the driver and durability that the adapter uses. */
+/** Prepared statements with a commit a row, on the driver, cache and durability that the adapter uses. */
 export function bareSqlite(payload: Payload, path: string): Contender {
   const builtIn = process.getBuiltinModule("node:sqlite") as
     | { DatabaseSync: typeof DatabaseSync }
     | undefined;
   const database = new (builtIn?.DatabaseSync ?? DatabaseSync)(path);
   database.exec("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA fullfsync = ON");
+  database.exec("PRAGMA cache_size = -32768");
   database.exec(
     "CREATE TABLE IF NOT EXISTS bare (key TEXT PRIMARY KEY, value TEXT, writes INTEGER DEFAULT 0)",
   );

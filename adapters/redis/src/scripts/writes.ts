@@ -1,4 +1,4 @@
-import { type Script, writeScript } from "./script.js";
+import { type Script, script, writeScript } from "./script.js";
 
 /**
  * Takes a plan of one letter a step, upper case where a commit starts, then a key and an operand
@@ -67,6 +67,46 @@ remove(removed)
 announce(changed)
 return table.concat(answers)
 `);
+
+/**
+ * What WRITE does for sets of distinct keys without checks or expiry, in as few calls as can be.
+ * Takes keys and records in turn. Gives nil, having done nothing, where more is needed: for a new,
+ * watched or damaged shard, or to replace a key that has an expiry.
+ */
+export const PUT: Script = script(
+  `
+local entries, order = KEYS[1], KEYS[2]
+local count = #ARGV / 2
+local stored
+if count == 1 then
+  stored = redis.call('HMGET', entries, '', ARGV[1])
+else
+  local keys = {}
+  for at = 1, count do keys[at] = ARGV[2 * at - 1] end
+  stored = redis.call('HMGET', entries, '', unpack(keys))
+end
+if stored[1] ~= '1' then return nil end
+
+local answers, added = '', nil
+for at = 1, count do
+  local old = stored[at + 1]
+  if not old then
+    added = added or {}
+    added[#added + 1] = '0'
+    added[#added + 1] = ARGV[2 * at - 1]
+  elseif string.byte(old) ~= 32 then
+    return nil
+  end
+  answers = answers .. (old and '1' or '0')
+end
+
+if added and redis.call('ZCARD', order) == 0 then return nil end
+redis.call('HSET', entries, unpack(ARGV))
+if added then redis.call('ZADD', order, unpack(added)) end
+return answers
+`,
+  true,
+);
 
 /** Takes the bounds of ranges. Deletes their keys, and gives how many were live. */
 export const ERASE: Script = writeScript(`

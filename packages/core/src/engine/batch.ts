@@ -70,22 +70,47 @@ export class Batch {
 
   /** Settles every job. What was surely not applied is sent again, so that one fault stays one. */
   async deliver(courier: Courier, jobs: readonly Job[] = this.jobs, tries = 0): Promise<void> {
+    const writes = this.operation.lane === "write";
     // A write that is sent with hardly any time left could only end with its outcome unknown.
-    const earliestDue = this.operation.lane === "write" ? now() + 2 * courier.margin : 0;
-    for (const job of jobs) if (job.due < earliestDue) courier.giveUp(job);
-    const waiting = jobs.filter((job) => job.state === "waiting");
-    if (waiting.length === 0) return;
-    const due = waiting.reduce((latest, job) => Math.max(latest, job.due), 0) - courier.margin;
-    const faults = await this.#send(courier, waiting, due);
-    if (faults.size === 0) return;
+    const earliestDue = writes ? now() + 2 * courier.margin : 0;
+    const sent: Job[] = [];
+    const requests: unknown[] = [];
+    let due = 0;
+    for (const job of jobs) {
+      if (job.due < earliestDue) courier.giveUp(job);
+      if (job.state !== "waiting") continue;
+      job.state = "sent";
+      sent.push(job);
+      requests.push(job.request);
+      due = Math.max(due, job.due - courier.margin);
+    }
+    if (sent.length === 0) return;
 
+    let results: readonly unknown[];
+    try {
+      results = await this.operation.send(courier.connection, requests, deadlineAt(due));
+      if (results.length !== sent.length) throw new TypeError("too few or too many results");
+    } catch (thrown) {
+      results = new Array(sent.length).fill(asFault(thrown, writes));
+    }
+    const faults = settleAnswered(courier, sent, results);
+    if (faults) await this.#retry(courier, faults, { due, tries, wasShared: sent.length > 1 });
+  }
+
+  /** Waits out a transient fault, and halves the jobs to find whose a lasting one is. */
+  async #retry(
+    courier: Courier,
+    faults: ReadonlyMap<Job, KeygroveError>,
+    { due, tries, wasShared }: { due: number; tries: number; wasShared: boolean },
+  ): Promise<void> {
     const failed = [...faults.keys()];
     const isTransient = [...faults.values()].every((fault) => fault.transient);
     const pause = PAUSES[tries] ?? Number.POSITIVE_INFINITY;
-    if (isTransient && now() + pause + 2 * courier.margin < due) {
+    const timeToSpare = due - 2 * courier.margin - now();
+    if (isTransient && pause < timeToSpare) {
       if (pause > 0) await sleep(pause);
       await this.deliver(courier, failed, tries + 1);
-    } else if (!isTransient && waiting.length > 1 && now() + 2 * courier.margin < due) {
+    } else if (!isTransient && wasShared && timeToSpare > 0) {
       const half = Math.ceil(failed.length / 2);
       await this.deliver(courier, failed.slice(0, half), tries);
       await this.deliver(courier, failed.slice(half), tries);
@@ -93,32 +118,26 @@ export class Batch {
       for (const [job, fault] of faults) courier.settle(job, naming(job, fault));
     }
   }
+}
 
-  /** Settles the jobs that got an answer, and returns those that may be sent again. */
-  async #send(courier: Courier, jobs: Job[], due: number): Promise<Map<Job, KeygroveError>> {
-    const requests = jobs.map((job) => {
-      job.state = "sent";
-      return job.request;
-    });
-    let results: readonly unknown[];
-    try {
-      results = await this.operation.send(courier.connection, requests, deadlineAt(due));
-      if (results.length !== jobs.length) throw new TypeError("too few or too many results");
-    } catch (thrown) {
-      results = new Array(jobs.length).fill(asFault(thrown, this.operation.lane === "write"));
+/** Settles the jobs that got an answer, and returns any that may be sent again. */
+function settleAnswered(
+  courier: Courier,
+  jobs: readonly Job[],
+  results: readonly unknown[],
+): Map<Job, KeygroveError> | undefined {
+  let faults: Map<Job, KeygroveError> | undefined;
+  for (let at = 0; at < jobs.length; at++) {
+    const job = jobs[at] as Job;
+    const result = results[at];
+    if (!(result instanceof KeygroveError)) courier.settle(job, result);
+    else if (result.code === "OUTCOME_UNKNOWN") courier.settle(job, naming(job, result));
+    else if (job.state === "sent") {
+      job.state = "waiting";
+      faults = (faults ?? new Map()).set(job, result);
     }
-    const faults = new Map<Job, KeygroveError>();
-    jobs.forEach((job, at) => {
-      const result = results[at];
-      if (!(result instanceof KeygroveError)) courier.settle(job, result);
-      else if (result.code === "OUTCOME_UNKNOWN") courier.settle(job, naming(job, result));
-      else if (job.state === "sent") {
-        job.state = "waiting";
-        faults.set(job, result);
-      }
-    });
-    return faults;
   }
+  return faults;
 }
 
 /** A fault of the whole round trip, as this job's own. */

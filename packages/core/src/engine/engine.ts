@@ -56,7 +56,7 @@ export class Engine {
         // The pipeline tries again, and reports the fault if it lasts.
       }
     }
-    return this.inOrder(reading([name])).then(first);
+    return this.inOrder(reading(name));
   }
 
   /** Applies a commit in call order: at once if the backend can and nothing is ahead. */
@@ -110,10 +110,6 @@ export class Engine {
   get #isIdle(): boolean {
     return this.pipeline.isIdle && this.turns.isIdle;
   }
-}
-
-function first<T>(items: readonly T[]): T | undefined {
-  return items[0];
 }
 
 function expires({ content }: Mutation): boolean {

@@ -38,18 +38,21 @@ export interface Job extends Work {
 
 type Entries = (Entry | undefined)[];
 
-const READ: Operation<readonly string[], Entries> = {
+/** A request is one name or a list, and its result has the same shape. */
+const READ: Operation<string | readonly string[], Entry | undefined | Entries> = {
   lane: "read",
   batches: true,
   async send(connection, requests, deadline) {
-    const names: string[] = [];
-    for (const request of requests) for (const name of request) names.push(name);
+    const isEachOneName = requests.every((request) => typeof request === "string");
+    const names = isEachOneName ? requests : requests.flat();
     const slots = await connection.read(names, deadline);
     if (slots.length !== names.length) throw new TypeError("read gave too few or too many entries");
+    if (isEachOneName) return slots;
     let end = 0;
-    return requests.map(({ length }) => {
-      end += length;
-      const entries = slots.slice(end - length, end);
+    return requests.map((request) => {
+      if (typeof request === "string") return slots[end++];
+      end += request.length;
+      const entries = slots.slice(end - request.length, end);
       return entries.find((slot) => slot instanceof KeygroveError) ?? (entries as Entries);
     });
   },
@@ -75,9 +78,12 @@ const ERASE: Operation<readonly Range[], number | undefined> = {
     Promise.all(requests.map((ranges) => connection.erase?.(ranges, deadline))),
 };
 
-/** Reads the entries of `names`. */
-export function reading(names: readonly string[]): Work<readonly string[], Entries> {
-  return { operation: READ, request: names, names, ranges: NONE, writes: false, bytes: 0 };
+/** Reads the entry of one name, or those of several. */
+export function reading(name: string): Work<unknown, Entry | undefined>;
+export function reading(names: readonly string[]): Work<unknown, Entries>;
+export function reading(request: string | readonly string[]): Work {
+  const names = typeof request === "string" ? [request] : request;
+  return { operation: READ, request, names, ranges: NONE, writes: false, bytes: 0 };
 }
 
 /** Applies `commit`. */

@@ -34,6 +34,7 @@ export class Pipeline {
   #pendingJobs = 0;
   #pendingBytes = 0;
   #isScheduled = false;
+  #courier: Courier | undefined;
 
   constructor(link: Link, timeout: number) {
     this.#link = link;
@@ -90,14 +91,14 @@ export class Pipeline {
 
   #dispatch(connection: Connection): void {
     this.#isScheduled = false;
-    const courier: Courier = {
+    this.#courier ??= {
       connection,
       margin: 2 * this.#tick,
       settle: (job, result) => this.#settle(job, result),
       giveUp: (job) => this.#settle(job, this.#overdue(job)),
     };
     for (const batch of this.#takeBatches(connection)) {
-      void batch.deliver(courier).then(() => this.#land(batch));
+      void batch.deliver(this.#courier).then(() => this.#land(batch));
     }
   }
 

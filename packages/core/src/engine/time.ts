@@ -22,11 +22,11 @@ export function within<T>(deadline: Deadline, work: Awaitable<T>, late: () => un
     const timer = setTimeout(() => reject(late()), Math.ceil(deadline.remaining()));
     Promise.resolve(work).then(
       (result) => {
-        clearTimeout(timer);
+        cancel(timer);
         resolve(result);
       },
       (error) => {
-        clearTimeout(timer);
+        cancel(timer);
         reject(error);
       },
     );
@@ -61,4 +61,10 @@ export function timedOut(doing: string, timeout: number): KeygroveError {
     `Gave up ${doing} within the timeout of ${timeout} ms, and nothing was written. ` +
       'Try again, or raise "timeout".',
   );
+}
+
+/** Node tears down its list for a duration along with its last timer, unless that is unreferenced. */
+function cancel(timer: ReturnType<typeof setTimeout>): void {
+  keepAlive(timer, false);
+  clearTimeout(timer);
 }

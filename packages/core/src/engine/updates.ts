@@ -83,7 +83,7 @@ export class Updates {
     let losses = 0;
     let ahead: { version: string | undefined; result: Promise<Content> } | undefined;
     for (let oldest = updates[0]; oldest; oldest = updates[0]) {
-      const [entry] = await pipeline.submit(reading([name]), oldest.due);
+      const entry = await pipeline.submit(reading(name), oldest.due);
       this.#stopJoining(name, updates);
       const started = ahead?.version === entry?.version ? ahead?.result : undefined;
       const { content, failures, count, pending } = await reviseInTurn(

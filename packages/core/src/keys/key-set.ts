@@ -76,9 +76,13 @@ export class KeySet<V = unknown> implements Iterable<Key<V>> {
 
   /** Adds keys, replacing those of the same name, and locks their names. */
   append(keys: Key<V> | Iterable<Key<V>>): this {
-    const added = keys instanceof Key ? [keys] : itemsOf("The keys", keys);
-    for (const key of added) requireKey("Each key", key);
-    for (const key of added) this.#state.keys.set(key.name, key.lock("name"));
+    if (keys instanceof Key) {
+      this.#state.keys.set(keys.name, keys.lock("name"));
+    } else {
+      const added = itemsOf("The keys", keys);
+      for (const key of added) requireKey("Each key", key);
+      for (const key of added) this.append(key);
+    }
     this.#changed();
     return this;
   }

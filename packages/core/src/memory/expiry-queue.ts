@@ -1,5 +1,4 @@
 import { SortedMap } from "../collections/sorted-map.js";
-import type { Entry } from "../contract/records.js";
 
 /** The names of the entries that have an expiry, soonest first. */
 export class ExpiryQueue {
@@ -10,15 +9,15 @@ export class ExpiryQueue {
     return this.#size === 0;
   }
 
-  /** Follows the change of one key from `old` to `entry`. */
-  replace(old: Entry | undefined, entry: Entry | undefined): void {
-    if (old?.expiresAt === entry?.expiresAt) return;
-    if (old?.expiresAt !== undefined) {
-      this.#names.delete(inTimeOrder(old.expiresAt) + old.name);
+  /** Follows a change of the expiry of `name`. Undefined is none. */
+  move(name: string, from: number | undefined, to: number | undefined): void {
+    if (from === to) return;
+    if (from !== undefined) {
+      this.#names.delete(inTimeOrder(from) + name);
       this.#size--;
     }
-    if (entry?.expiresAt !== undefined) {
-      this.#names.set(inTimeOrder(entry.expiresAt) + entry.name, entry.name);
+    if (to !== undefined) {
+      this.#names.set(inTimeOrder(to) + name, name);
       this.#size++;
     }
   }

@@ -5,16 +5,21 @@ import type { Commit, Entry, Mutation, Outcome, Page, Range, Scan } from "../con
 import { checkSettings, storeName } from "../contract/settings.js";
 import { ExpiryQueue } from "./expiry-queue.js";
 
-/** Entries by name and in order. All that an in-memory backend has to provide. */
+/**
+ * Entries by name and in order: all that an in-memory backend has to provide. An entry is rewritten
+ * in place when its key is set again, so a table keeps the very objects that it is given.
+ */
 export interface Table {
   get(name: string): Entry | undefined;
-  /** Returns the entry that it replaced. */
-  put(entry: Entry): Entry | undefined;
-  /** Returns the entry that it removed. */
-  delete(name: string): Entry | undefined;
+  /** No entry has this one's name. */
+  add(entry: Entry): void;
+  /** An entry has this name. */
+  delete(name: string): void;
   /** The entries of `range` by sort key. The table does not change while they are taken. */
   range(range: Range, reverse: boolean): Iterable<Entry>;
 }
+
+type Row = { -readonly [Field in keyof Entry]: Entry[Field] };
 
 /** The options of an in-memory adapter. */
 export interface MemoryOptions {
@@ -51,34 +56,35 @@ class MemoryConnection implements Connection {
   }
 
   readNow(name: string): Entry | undefined {
-    const entry = this.#table.get(name);
-    return entry?.expiresAt === undefined ? entry : live(entry, Date.now());
+    return copyIfLive(this.#table.get(name), this.#now());
   }
 
   read(names: readonly string[]): (Entry | undefined)[] {
-    const now = Date.now();
-    return names.map((name) => live(this.#table.get(name), now));
+    const now = this.#now();
+    return names.map((name) => copyIfLive(this.#table.get(name), now));
   }
 
   scan(scan: Scan): Page {
     const table = this.#table;
-    const now = Date.now();
+    const now = this.#now();
     return fillPage(scan, function* (range) {
-      for (const entry of table.range(range, scan.reverse)) if (live(entry, now)) yield entry;
+      for (const row of table.range(range, scan.reverse)) {
+        const entry = copyIfLive(row, now);
+        if (entry) yield entry;
+      }
     });
   }
 
   writeNow({ version, checks, mutations }: Commit): Outcome {
-    // Reading the clock would be a good part of the cost of a set.
-    const now = this.#expiries.isEmpty ? undefined : Date.now();
+    const now = this.#now();
     if (checks.length > 0) {
-      const conflicts = failedChecks(checks, (name) => live(this.#table.get(name), now)?.version);
+      const conflicts = failedChecks(
+        checks,
+        (name) => copyIfLive(this.#table.get(name), now)?.version,
+      );
       if (conflicts.length > 0) return { ok: false, conflicts };
     }
-    const existed = mutations.map(
-      (mutation) => live(this.#apply(mutation, version), now) !== undefined,
-    );
-    return { ok: true, existed };
+    return { ok: true, existed: mutations.map((mutation) => this.#apply(mutation, version, now)) };
   }
 
   write(commits: readonly Commit[]): Outcome[] {
@@ -86,16 +92,17 @@ class MemoryConnection implements Connection {
   }
 
   erase(ranges: readonly Range[]): number {
-    const now = Date.now();
-    const entries = ranges.flatMap((range) => [...this.#table.range(range, false)]);
+    const now = this.#now();
+    const rows = ranges.flatMap((range) => [...this.#table.range(range, false)]);
     // From the end, where removing from an array moves least.
-    for (const { name } of entries.toReversed()) this.#apply({ name, content: undefined }, "");
-    return entries.filter((entry) => live(entry, now)).length;
+    return rows.reverse().filter(({ name }) => this.#apply({ name, content: undefined }, "", now))
+      .length;
   }
 
   sweep(limit: number): number {
-    const names = this.#expiries.due(Date.now(), limit);
-    for (const name of names) this.#apply({ name, content: undefined }, "");
+    const now = this.#now();
+    const names = this.#expiries.due(now, limit);
+    for (const name of names) this.#apply({ name, content: undefined }, "", now);
     return names.length;
   }
 
@@ -107,30 +114,42 @@ class MemoryConnection implements Connection {
   /** Nothing is held open, and other handles go on using the table. */
   close(): void {}
 
-  /** Returns the entry that was there, expired or not. */
-  #apply({ name, content }: Mutation, version: string): Entry | undefined {
-    let entry: Entry | undefined;
-    if (content) {
-      const expiresAt =
-        content.ttl === undefined ? content.expiresAt : expiryOf(content, Date.now());
-      entry = {
-        name,
-        version,
-        kind: content.kind,
-        data: content.data,
-        meta: content.meta,
-        expiresAt,
-      };
+  /** Reading the clock would be a good part of a call, and while nothing expires any time will do. */
+  #now(): number {
+    return this.#expiries.isEmpty ? 0 : Date.now();
+  }
+
+  /** Says whether the key existed. */
+  #apply({ name, content }: Mutation, version: string, now: number): boolean {
+    const row: Row | undefined = this.#table.get(name);
+    if (!row && !content) return false;
+    const existed = isLive(row, now);
+    const expiresAt =
+      content?.ttl === undefined ? content?.expiresAt : expiryOf(content, Date.now());
+    this.#expiries.move(name, row?.expiresAt, expiresAt);
+    if (!content) {
+      this.#table.delete(name);
+    } else if (row) {
+      row.version = version;
+      row.kind = content.kind;
+      row.data = content.data;
+      row.meta = content.meta;
+      row.expiresAt = expiresAt;
+    } else {
+      const { kind, data, meta } = content;
+      this.#table.add({ name, version, kind, data, meta, expiresAt });
     }
-    const old = entry ? this.#table.put(entry) : this.#table.delete(name);
-    this.#expiries.replace(old, entry);
-    if (this.#listeners.size > 0 && (old || entry)) {
-      for (const listener of this.#listeners) listener.changed([name]);
-    }
-    return old;
+    if (this.#listeners.size > 0) for (const listener of this.#listeners) listener.changed([name]);
+    return existed;
   }
 }
 
-function live(entry: Entry | undefined, now = 0): Entry | undefined {
-  return entry?.expiresAt === undefined || entry.expiresAt > now ? entry : undefined;
+function isLive(row: Entry | undefined, now: number): boolean {
+  return row !== undefined && (row.expiresAt === undefined || row.expiresAt > now);
+}
+
+function copyIfLive(row: Entry | undefined, now: number): Entry | undefined {
+  if (!row || !isLive(row, now)) return undefined;
+  const { name, version, kind, data, meta, expiresAt } = row;
+  return { name, version, kind, data, meta, expiresAt };
 }

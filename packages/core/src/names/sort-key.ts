@@ -1,7 +1,7 @@
 // A sort key is a name as text that orders correctly under JavaScript's `<` and as UTF-8 bytes
 // alike, and holds no NUL. Persistent adapters store it: docs/formats/keys-and-values.md.
 import { KeygroveError, quote } from "../errors.js";
-import { formatName, isSurelyCanonical, parseName } from "./name-text.js";
+import { formatName, parseName } from "./name-text.js";
 import { NAMESPACES, type Namespace, type ParsedName } from "./parsed-name.js";
 
 /** Stands before the first minor part. As a suffix it is the least bound above a key. */
@@ -20,19 +20,22 @@ export const PAST_ALL: string = `${LAST_CHARACTER}8`;
 const NEEDS_ESCAPE = /[\0-\x03\ud7ff\ue000-\uffff\u{10ffff}]/gu;
 const ESCAPE_SEQUENCE = /\x03[0-3]|\ud7ff.|\u{10ffff}\x04/gsu;
 const UNUSUAL_NAME = /^\/|:\/|[\0-\x03\ud7ff-\uffff]/;
+const UNUSUAL_NAMESPACED = /[\0-\x03\\%\ud7ff-\uffff]|\/$/;
 const UNUSUAL_SORT_KEY =
   /[\0\x03-\x1f\x7f-\x9f/\ud7ff-\uffff]|(?:\x02-|:|^)[\x01\x02]|\x01[^\x01]*\x01/;
+const NAMESPACE_ROOTS: ReadonlyMap<string, string> = new Map(
+  NAMESPACES.map((namespace) => [namespace, namespaceRoot(namespace)]),
+);
 const SLASHES = /\//g;
 const PART_MARKS = /\x02/g;
 
 /** The sort key of a canonical name. */
 export function sortKey(name: string): string {
   if (!UNUSUAL_NAME.test(name)) return name.replace("/-/", MINOR).replace(SLASHES, PART);
-  const colon = name.indexOf(":/");
-  if (colon > 0 && isSurelyCanonical(name) && !UNUSUAL_NAME.test(name.slice(colon + 2))) {
-    const root = namespaceRoot(name.slice(0, colon) as Namespace);
-    return `${root}${name.slice(colon + 1)}`.replace(SLASHES, PART);
-  }
+  const colon = name.indexOf(":");
+  const root = name[colon + 1] === "/" && NAMESPACE_ROOTS.get(name.slice(0, colon));
+  if (root && !UNUSUAL_NAMESPACED.test(name))
+    return root + name.slice(colon + 1).replace(SLASHES, PART);
   return sortKeyOf(parseName(name));
 }
 
