@@ -64,7 +64,8 @@ export async function timeOf(action: () => unknown): Promise<number> {
 
 /** Bytes in use after a full collection. */
 export function memoryInUse(): number {
-  (globalThis.gc as () => void)();
+  // Buffers that one collection finds are counted until the next.
+  for (let pass = 0; pass < 2; pass++) (globalThis.gc as () => void)();
   const { heapUsed, arrayBuffers } = process.memoryUsage();
   return heapUsed + arrayBuffers;
 }

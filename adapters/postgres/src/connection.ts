@@ -16,7 +16,6 @@ import {
 } from "@keygrove/core/adapter";
 import { binaryArray } from "./binary-array.js";
 import { PostgresChangeLog } from "./change-log.js";
-import { RECORD } from "./functions.js";
 import { Link, patience } from "./link.js";
 import type { Server } from "./server.js";
 import { type Home, openHome } from "./set-up.js";
@@ -70,22 +69,17 @@ class PostgresConnection implements Connection {
     { ranges, reverse, limit, maxBytes, values }: Scan,
     deadline: Deadline,
   ): Promise<Page> {
-    const rows = await this.#link.read<[key: string, record: string]>(
-      `SELECT encode(key, 'base64'), ${RECORD}
-       FROM ${this.#schema}.keygrove_scan($1, $2, $3, $4, $5, $6, $7)`,
-      [
-        this.#store,
-        ...boundsOf(reverse ? ranges.toReversed() : ranges),
-        reverse,
-        limit,
-        maxBytes,
-        values,
-      ],
+    const bounds = boundsOf(reverse ? ranges.toReversed() : ranges);
+    const args = [this.#store, ...bounds, reverse, limit, maxBytes, values];
+    const rows = await this.#link.read<[string]>(
+      this.#callOf("keygrove_scan", args.length),
+      args,
       deadline,
     );
-    const entries = rows.map(([key, record]) =>
-      entryOf(nameOf(fromBase64(key).toString()), record),
-    );
+    const entries = rows.map(([row]) => {
+      const space = row.indexOf(" ");
+      return entryOf(nameOf(fromBase64(row.slice(0, space)).toString()), row.slice(space + 1));
+    });
     const bytes = entries.reduce((sum, { data }) => sum + data.length, 0);
     return { entries, more: entries.length === limit || bytes > maxBytes };
   }

@@ -17,7 +17,7 @@ const OR_REPLACE = `
     meta = excluded.meta, value = excluded.value`;
 
 /** An entry in one cell: few columns make a quick reply. Base64 is shorter than hexadecimal. */
-export const RECORD = `
+const RECORD = `
   format('%s %s %s %s %s', version, kind, expires_at, encode(meta, 'base64'), encode(value, 'base64'))`;
 
 const isLive = (key: string): string =>
@@ -51,29 +51,16 @@ const definitions = (schema: string): Record<string, [signature: string, body: s
      END`,
   ],
 
-  // STABLE: every query in it sees the one snapshot of the calling statement.
+  // The ranges are in the direction of travel. Gives each key, a space and its record.
   keygrove_scan: [
-    `(in_store text, starts bytea[], ends bytea[], backwards boolean, wanted integer, bytes_left bigint,
+    `(in_store text, starts bytea[], ends bytea[], backwards boolean, wanted integer, most_bytes bigint,
       with_values boolean)
-     RETURNS TABLE (key bytea, version text, kind text, expires_at bigint, meta bytea, value bytea)
-     STABLE ${BY_INDEX} SET enable_sort = off`,
-    `DECLARE
-       clock bigint := ${NOW};
-       entries refcursor;
+     RETURNS SETOF text STABLE ${BY_INDEX} SET enable_sort = off SET jit = off`,
+    `DECLARE clock bigint := ${NOW};
      BEGIN
-       FOR place IN 1 .. cardinality(starts) LOOP
-         IF backwards THEN OPEN entries NO SCROLL FOR ${entriesInRange(schema, "DESC")};
-         ELSE OPEN entries NO SCROLL FOR ${entriesInRange(schema, "ASC")};
-         END IF;
-         WHILE wanted > 0 AND bytes_left >= 0 LOOP
-           FETCH entries INTO key, version, kind, expires_at, meta, value;
-           EXIT WHEN NOT FOUND;
-           RETURN NEXT;
-           wanted := wanted - 1;
-           bytes_left := bytes_left - octet_length(value);
-         END LOOP;
-         CLOSE entries;
-       END LOOP;
+       IF backwards THEN RETURN QUERY ${page(schema, "DESC")};
+       ELSE RETURN QUERY ${page(schema, "ASC")};
+       END IF;
      END`,
   ],
 
@@ -250,14 +237,22 @@ const definitions = (schema: string): Record<string, [signature: string, body: s
   ],
 });
 
-function entriesInRange(schema: string, direction: "ASC" | "DESC"): string {
+/** Sizes are known without fetching large values, so those past `most_bytes` are never read. */
+function page(schema: string, direction: "ASC" | "DESC"): string {
   return `
-    SELECT e.key, e.version, e.kind, e.expires_at,
-           CASE WHEN with_values THEN e.meta END, CASE WHEN with_values THEN e.value ELSE '' END
-    FROM ${schema}.keygrove_entries e
-    WHERE e.store = in_store AND e.key >= starts[place] AND e.key < ends[place]
-      AND coalesce(e.expires_at > clock, true)
-    ORDER BY e.key ${direction}`;
+    SELECT encode(key, 'base64') || ' ' || ${RECORD}
+    FROM (
+      SELECT *, sum(octet_length(value)) OVER (ROWS UNBOUNDED PRECEDING) AS bytes
+      FROM unnest(starts, ends) AS bounds (first, past), LATERAL (
+        SELECT key, version, kind, expires_at, CASE WHEN with_values THEN meta END AS meta,
+               CASE WHEN with_values THEN value ELSE '' END AS value
+        FROM ${schema}.keygrove_entries
+        WHERE store = in_store AND key >= first AND key < past AND coalesce(expires_at > clock, true)
+        ORDER BY key ${direction} LIMIT wanted
+      ) AS inside
+      LIMIT wanted
+    ) AS listed
+    WHERE bytes - octet_length(value) <= most_bytes`;
 }
 
 /** The names of the functions. */

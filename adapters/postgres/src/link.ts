@@ -1,4 +1,3 @@
-import { createHash } from "node:crypto";
 import { type Deadline, within } from "@keygrove/core/adapter";
 import type pg from "pg";
 import { asFault, isRolledBack, isStatementLost } from "./faults.js";
@@ -77,8 +76,9 @@ export class Link {
     return this.#withConnection(inTransaction, deadline, () => (isCommitSent ? kind : "read"));
   }
 
-  /** Prepares statements from now on, unless a pooler is between: it makes up the process id. */
+  /** Prepares statements from now on, if the sessions are its own. A pooler makes up the process id. */
   async prepareIfDirect(deadline: Deadline): Promise<void> {
+    if (!this.server.ownsPool) return;
     const isDirect = async (query: Query, client: pg.PoolClient): Promise<boolean> =>
       (await query("SELECT pg_backend_pid()"))[0]?.[0] === String(Reflect.get(client, "processID"));
     if (await this.#withConnection(isDirect, deadline, () => "read")) this.#names = new Map();
@@ -119,11 +119,8 @@ export class Link {
     }
   }
 
-  /** By content, as other handles may share the pool. */
   #nameOf(text: string): string | undefined {
-    if (this.#names?.has(text) === false) {
-      this.#names.set(text, `keygrove_${createHash("sha1").update(text).digest("hex")}`);
-    }
+    if (this.#names?.has(text) === false) this.#names.set(text, `keygrove_${this.#names.size}`);
     return this.#names?.get(text);
   }
 

@@ -9,6 +9,8 @@ export interface Server {
   readonly store?: string | undefined;
   readonly schema?: string | undefined;
   readonly secrets: readonly unknown[];
+  /** False for a caller's pool, on whose sessions nothing is left. */
+  readonly ownsPool: boolean;
   /** A pool for one handle, and the way to let go of it. */
   open(connectTimeout: number): { pool: pg.Pool; release(): Promise<void> | void };
 }
@@ -36,6 +38,7 @@ export function serverOfUrl(text: unknown): Server {
     store,
     schema,
     secrets: [url.password, password, parameters.password],
+    ownsPool: true,
     open(connectTimeout) {
       const pool = new pg.Pool({
         Client: TidyClient,
@@ -61,6 +64,7 @@ export function serverOfPool(given: PostgresPool): Server {
   return {
     address: addressOf(pool.options ?? {}),
     secrets: [password, connectionString, /:\/\/[^:/]*:(.*)@/.exec(connectionString)?.[1]],
+    ownsPool: false,
     open: () => ({ pool, release: borrow(pool) }),
   };
 }

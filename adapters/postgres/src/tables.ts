@@ -13,7 +13,7 @@ export function createTables(schema: string): string {
       meta       bytea,
       value      bytea NOT NULL,
       PRIMARY KEY (store, key)
-    );
+    ) WITH (fillfactor = 90); -- Room in the page lets a set leave the index alone.
     CREATE INDEX keygrove_entries_by_expiry ON ${schema}.keygrove_entries (store, expires_at)
       WHERE expires_at IS NOT NULL;
 

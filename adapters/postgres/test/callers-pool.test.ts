@@ -95,7 +95,7 @@ describe.each(["repeatable read", "serializable"])("a pool whose default is %s",
     const lost = await open("silent", relay.reroute(server.url), 1000);
     await lost.set("a", 1);
     const [, outcome] = await Promise.all([
-      relay.strandBeforeReply("keygrove_write"),
+      relay.strandBeforeReply("keygrove_put"),
       outcomeOf(lost.set("a", 2)),
     ]);
     // COMMIT was never sent.

@@ -10,7 +10,7 @@ import { APPLICATION_ID, FORMAT, SCHEMA } from "./schema.js";
 const SMALLEST_PAGE = 512;
 
 /** fullfsync is for macOS, where a plain fsync stops at the drive's cache. */
-const DURABILITY = `
+const SETTINGS = `
   PRAGMA file.journal_mode = WAL; PRAGMA file.synchronous = FULL; PRAGMA fullfsync = ON;
   -- Up to 32 MiB, which holds the index of a million keys.
   PRAGMA file.cache_size = -32768`;
@@ -38,7 +38,7 @@ export async function openDatabase(path: string, deadline: Deadline): Promise<Da
 
 async function setUp(database: Database, deadline: Deadline): Promise<void> {
   const wasEmpty = await inspect(database, deadline);
-  await database.whenFree(deadline, () => database.run(DURABILITY));
+  await database.whenFree(deadline, () => database.run(SETTINGS));
   // Asked again under the lock: another process may be setting it up too.
   if (wasEmpty) await database.writing(deadline, () => isEmpty(database) && database.run(SCHEMA));
 }

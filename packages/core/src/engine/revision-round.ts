@@ -36,7 +36,9 @@ const TOO_SLOW = Symbol("too slow");
 
 /** What `entry` holds, as the starting point of a revision. */
 export function contentIn(entry: Entry | undefined): Content | undefined {
-  return entry && { ...entry, ttl: undefined };
+  if (!entry) return undefined;
+  const { kind, data, meta, expiresAt } = entry;
+  return { kind, data, meta, ttl: undefined, expiresAt };
 }
 
 /** Runs `updates` in turn on `entry`. `started` is the first one's result, if it is under way. */

@@ -51,6 +51,7 @@ export class Updates {
       Promise.resolve(content).catch(() => {});
       return false;
     }
+    // Checked all the same: a backend that answers at once can still be shared with other processes.
     const commit = engine.commitOf([unchanged(name, entry)], [{ name, content }]);
     return (engine.write(commit) as Outcome).ok;
   }

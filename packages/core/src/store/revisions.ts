@@ -59,7 +59,7 @@ function revision<V>(
   let runs = 0;
   const revise: Revision = (current) => {
     const run = ++runs;
-    return chain(current && view.value({ ...current, name }), (old) =>
+    return chain(current && view.value({ kind: current.kind, data: current.data, name }), (old) =>
       chain(awaitable(change(old)), (value) =>
         chain(view.content(name, value, current ?? ifNew), (content) => {
           // A run that was given up on may end after the one that counts.

@@ -114,17 +114,16 @@ export class View<V> {
   }
 
   /** Runs a step of the engine, and gives the keys of its error the caller's names. */
-  async withOwnNames<T>(step: () => Promise<T>): Promise<T> {
-    try {
-      return await step();
-    } catch (error) {
-      if (this.isRoot || !(error instanceof KeygroveError) || error.keys.length === 0) throw error;
+  withOwnNames<T>(step: () => Promise<T>): Promise<T> {
+    if (this.isRoot) return step();
+    return step().catch((error: unknown) => {
+      if (!(error instanceof KeygroveError) || error.keys.length === 0) throw error;
       const { code, message, cause, keys } = error;
       throw new KeygroveError(code, message, {
         cause,
         keys: keys.map((key) => this.names.relative(key)),
       });
-    }
+    });
   }
 
   /** Equal for two views of the same keys. Known once connected. */

@@ -11,6 +11,8 @@ export function encodeValue(value: unknown, name?: string): EncodedValue {
   if (typeof value === "string" && value.isWellFormed()) {
     return { kind: "text", data: withinLimit(value, name) };
   }
+  // Counters are common enough to be spared the survey.
+  if (Number.isFinite(value) && !Object.is(value, -0)) return { kind: "json", data: String(value) };
   if (isBytes(value)) return { kind: "bytes", data: new Uint8Array(withinLimit(value, name)) };
   const kind = survey(value, () => subjectFor(name));
   const data = JSON.stringify(kind === "json" ? value : toTagged(value));
