@@ -6,6 +6,7 @@ export type Trial = () => Promise<number> | number;
 
 const ROUNDS: number = Number(process.env.BENCH_ROUNDS ?? 11);
 const ROUND_MILLISECONDS = 250;
+const WARM_UP_CALLS = 4000;
 /** Reading the clock on every call would be a good part of an in-memory one. */
 const CALLS_A_GLANCE = 16;
 
@@ -40,6 +41,15 @@ export function rateOf(call: Call, callers = 1): Trial {
     await Promise.all(Array.from({ length: callers }, caller));
     return ((index - first) * 1000) / (performance.now() - start);
   };
+}
+
+/** Makes enough calls for the code behind them to be compiled, which one round of slow calls is not. */
+export async function warmUp(call: Call, callers: number): Promise<void> {
+  let index = 0;
+  const caller = async (): Promise<void> => {
+    while (index < WARM_UP_CALLS) await call(index++);
+  };
+  await Promise.all(Array.from({ length: callers }, caller));
 }
 
 /** The microseconds that each call took, in a run of its own. */

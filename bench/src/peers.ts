@@ -2,8 +2,16 @@ import { BACKENDS, type BackendName } from "./backends.js";
 import { BARE, bareMap, barePostgres, bareRedis, bareSqlite } from "./contenders/drivers.js";
 import { keygrove, keyv, memoryLevel, unstorage } from "./contenders/libraries.js";
 import { amount, type Line, median, quantile, ratiosOf, times, verdict } from "./figures.js";
-import { interleave, latenciesOf, rateOf, timeOf } from "./measure.js";
-import { type Contender, callsOn, fill, OBJECT, type Payload, TEXT } from "./workload.js";
+import { interleave, latenciesOf, rateOf, timeOf, warmUp } from "./measure.js";
+import {
+  type Contender,
+  callsOn,
+  fill,
+  insertionsOn,
+  OBJECT,
+  type Payload,
+  TEXT,
+} from "./workload.js";
 
 type Targets = Readonly<Record<"set" | "get", number>>;
 
@@ -13,6 +21,9 @@ interface Contest {
   readonly targets: Readonly<Record<number, Targets>>;
   others(url: string, payload: Payload): (Contender | Promise<Contender>)[];
 }
+
+/** Few, so that the stores stay of a similar size. */
+const INSERTION_ROUNDS = 5;
 
 const CONTESTS = {
   hash: {
@@ -53,12 +64,14 @@ export async function* peers(name: keyof typeof CONTESTS, payload: Payload): Asy
   for (const contender of contenders) await fill(contender, payload, keys);
   await backend.settle?.();
 
+  const labelOf = (callers: number): string =>
+    64 in targets ? `${name}, ${callers} ${callers === 1 ? "caller" : "callers"}` : name;
   for (const [count, target] of Object.entries(targets)) {
     const callers = Number(count);
-    const label =
-      64 in targets ? `${name}, ${callers} ${callers === 1 ? "caller" : "callers"}` : name;
+    const label = labelOf(callers);
     for (const operation of ["set", "get"] as const) {
       const calls = contenders.map((contender) => callsOn(contender, payload, keys)[operation]);
+      for (const call of calls) await warmUp(call, callers);
       const rates = await interleave(calls.map((call) => rateOf(call, callers)));
       const { cells, rival, ratio } = standing(contenders, rates);
       const start = { case: label, call: operation, ...cells };
@@ -83,6 +96,14 @@ export async function* peers(name: keyof typeof CONTESTS, payload: Payload): Asy
     }
   }
   if (name === "btree" && payload === TEXT) yield await fullListing(contenders, keys);
+  // Last, as it makes the stores grow.
+  for (const callers of payload === TEXT ? Object.keys(targets).map(Number) : []) {
+    const insertions = contenders.map((contender) =>
+      rateOf(insertionsOn(contender, `new${callers}`), callers),
+    );
+    const { cells } = standing(contenders, await interleave(insertions, INSERTION_ROUNDS));
+    yield { table: "Sets of new keys", cells: { case: labelOf(callers), ...cells } };
+  }
   for (const contender of contenders) await contender.close();
 }
 

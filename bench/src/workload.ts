@@ -81,6 +81,11 @@ export function callsOn(
   };
 }
 
+/** Sets of text under `prefix`, each of a key that is not there yet. */
+export function insertionsOn(store: KeyValue, prefix: string): Call {
+  return (index) => store.set(`${prefix}/${scattered(index, 100_000_000)}`, TEXT.make(index));
+}
+
 /** Writes all `keys` keys. */
 export async function fill(store: KeyValue, payload: Payload, keys: number): Promise<void> {
   const { set } = callsOn(store, payload, keys);
