@@ -11,7 +11,9 @@ for _, write in ipairs({
 }) do
   if redis.acl_check_cmd(unpack(write)) then mayWrite = true else missing[#missing + 1] = write[1] end
 end
-if not redis.acl_check_cmd('TIME') then missing[#missing + 1] = 'TIME' end
+for _, read in ipairs({{'TIME'}, {'ZMSCORE', KEYS[2], ''}}) do
+  if not redis.acl_check_cmd(unpack(read)) then missing[#missing + 1] = read[1] end
+end
 return mayWrite and missing or {}
 `,
   false,

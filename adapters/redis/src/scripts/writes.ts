@@ -75,35 +75,43 @@ return table.concat(answers)
  */
 export const PUT: Script = script(
   `
-local entries, order = KEYS[1], KEYS[2]
+local entries, order, expiry = KEYS[1], KEYS[2], KEYS[3]
 local count = #ARGV / 2
-local stored
-if count == 1 then
-  stored = redis.call('HMGET', entries, '', ARGV[1])
-else
-  local keys = {}
-  for at = 1, count do keys[at] = ARGV[2 * at - 1] end
-  stored = redis.call('HMGET', entries, '', unpack(keys))
-end
-if stored[1] ~= '1' then return nil end
 
-local answers, added = '', nil
+local function keys()
+  local list = {}
+  for at = 1, count do list[at] = ARGV[2 * at - 1] end
+  return unpack(list)
+end
+
+-- For each key, a true value if it exists. Where nothing expires, the old records need not be read.
+local found
+if count > 8 and redis.call('ZCARD', expiry) == 1 then
+  if redis.call('HGET', entries, '') ~= '1' or redis.call('ZCARD', order) == 0 then return nil end
+  if redis.call('HSET', entries, unpack(ARGV)) == 0 then return string.rep('1', count) end
+  found = redis.call('ZMSCORE', order, keys())
+else
+  found = redis.call('HMGET', entries, '', keys())
+  if table.remove(found, 1) ~= '1' then return nil end
+  local isAdding = false
+  for at = 1, count do
+    if not found[at] then isAdding = true elseif string.byte(found[at]) ~= 32 then return nil end
+  end
+  if isAdding and redis.call('ZCARD', order) == 0 then return nil end
+  redis.call('HSET', entries, unpack(ARGV))
+  if not isAdding then return string.rep('1', count) end
+end
+
+local answers, added = {}, {}
 for at = 1, count do
-  local old = stored[at + 1]
-  if not old then
-    added = added or {}
+  answers[at] = found[at] and '1' or '0'
+  if not found[at] then
     added[#added + 1] = '0'
     added[#added + 1] = ARGV[2 * at - 1]
-  elseif string.byte(old) ~= 32 then
-    return nil
   end
-  answers = answers .. (old and '1' or '0')
 end
-
-if added and redis.call('ZCARD', order) == 0 then return nil end
-redis.call('HSET', entries, unpack(ARGV))
-if added then redis.call('ZADD', order, unpack(added)) end
-return answers
+redis.call('ZADD', order, unpack(added))
+return table.concat(answers)
 `,
   true,
 );

@@ -1,8 +1,9 @@
 import type { Connection } from "../contract/adapter.js";
 import { KeygroveError, messageOf } from "../errors.js";
 import { Claims, describeKeys } from "./footprint.js";
-import type { Job, Operation } from "./job.js";
+import type { Job } from "./in-flight.js";
 import { deadlineAt, now, sleep } from "./time.js";
+import type { Operation } from "./work.js";
 
 const MOST_BYTES = 4 * 1024 * 1024;
 /** The waits before a transient fault is tried again. A server that is down fails calls quickly. */

@@ -5,9 +5,9 @@ import { beyond, clip, partitionAround, partitionOfRanges } from "../names/range
 import { sortKey } from "../names/sort-key.js";
 import type { Engine } from "./engine.js";
 import { NONE } from "./footprint.js";
-import { erasing, scanning, writing } from "./job.js";
 import { pages, type Selection } from "./pages.js";
 import { backOff, now } from "./time.js";
+import { erasing, scanning, writing } from "./work.js";
 
 /** A step takes about this many keys, and then the rest of the partition that it is in. */
 const KEYS_A_STEP = 2048;

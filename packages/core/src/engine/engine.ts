@@ -4,12 +4,13 @@ import { crossPartitionError, namesIn } from "../names/partition.js";
 import { EVERYTHING } from "../names/ranges.js";
 import { asFault } from "./batch.js";
 import { NONE } from "./footprint.js";
-import { reading, type Work, writing } from "./job.js";
+import { PendingCommit } from "./in-flight.js";
 import { Link } from "./link.js";
 import { Pipeline } from "./pipeline.js";
 import { Sweeper } from "./sweeper.js";
 import { Turns } from "./turns.js";
 import { Versions } from "./versions.js";
+import { reading, type Work, writing } from "./work.js";
 
 /** What a handle and all its scopes share. It deals in full names and encoded values. */
 export class Engine {
@@ -72,7 +73,7 @@ export class Engine {
 
   /** Gives checks and mutations their version, if they keep the partition rule. */
   commitOf(checks: readonly Check[], mutations: readonly Mutation[]): Commit {
-    const commit = { version: this.#versions.next(), checks, mutations };
+    const commit = new PendingCommit(this.#versions.next(), checks, mutations);
     const crossing = this.partitioned && crossPartitionError(namesIn(commit));
     if (crossing) throw crossing;
     if (mutations.some(expires)) this.sweeper.expectExpiry();

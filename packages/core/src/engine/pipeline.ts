@@ -2,9 +2,10 @@ import type { Connection } from "../contract/adapter.js";
 import { KeygroveError } from "../errors.js";
 import { Batch, type Courier } from "./batch.js";
 import { Claims, describeKeys } from "./footprint.js";
-import type { Job, Work } from "./job.js";
+import { Job } from "./in-flight.js";
 import type { Link } from "./link.js";
 import { keepAlive, now, sleep, timedOut } from "./time.js";
+import type { Work } from "./work.js";
 
 const MOST_PENDING_JOBS = 500_000;
 const MOST_PENDING_BYTES = 1024 * 1024 * 1024;
@@ -55,22 +56,8 @@ export class Pipeline {
       return Promise.reject(new KeygroveError("UNAVAILABLE", message));
     }
     return new Promise((resolve, reject) => {
-      const { operation, request, names, ranges, writes, bytes } = work;
-      const state = "waiting";
-      this.#queue.push({
-        operation,
-        request,
-        names,
-        ranges,
-        writes,
-        bytes,
-        due,
-        route: undefined,
-        state,
-        resolve,
-        reject,
-      });
-      this.#pendingBytes += bytes;
+      this.#queue.push(new Job(work, due, resolve, reject));
+      this.#pendingBytes += work.bytes;
       if (this.#pendingJobs++ === 0) {
         this.#watchdog ??= setInterval(() => this.#expire(), this.#tick);
         keepAlive(this.#watchdog, true);
@@ -169,7 +156,7 @@ export class Pipeline {
     this.#pendingBytes -= job.bytes;
     if (--this.#pendingJobs === 0) keepAlive(this.#watchdog, false);
     if (result instanceof KeygroveError) job.reject(result);
-    else job.resolve(result);
+    else job.resolve(result as never);
   }
 
   #failQueued(error: KeygroveError): void {

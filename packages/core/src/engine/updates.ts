@@ -2,7 +2,6 @@ import type { Check, Content, Entry, Outcome } from "../contract/records.js";
 import { KeygroveError, quote } from "../errors.js";
 import type { Engine } from "./engine.js";
 import { NONE } from "./footprint.js";
-import { reading, writing } from "./job.js";
 import {
   contentIn,
   type Reviser,
@@ -12,6 +11,7 @@ import {
 } from "./revision-round.js";
 import { backOff, deadlineAt, now, timedOut, within } from "./time.js";
 import type { Turn } from "./turns.js";
+import { reading, writing } from "./work.js";
 
 /** A callback slower than this may itself be waiting for a later call, which is then let through. */
 const PATIENCE_MILLISECONDS = 1000;

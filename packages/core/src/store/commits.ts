@@ -2,7 +2,7 @@ import type { Awaitable } from "../contract/adapter.js";
 import type { Check, Commit, Content, Mutation, Outcome } from "../contract/records.js";
 import type { Engine } from "../engine/engine.js";
 import { NONE } from "../engine/footprint.js";
-import { writing } from "../engine/job.js";
+import { writing } from "../engine/work.js";
 import { LIMITS, overLimit } from "../limits.js";
 import { byteLength } from "../values/utf8.js";
 import { chain, mapAll } from "./awaitable.js";

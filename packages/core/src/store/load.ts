@@ -1,7 +1,7 @@
 import type { Entry } from "../contract/records.js";
 import { NONE } from "../engine/footprint.js";
-import { reading, scanning } from "../engine/job.js";
 import { isWithinDepth, type Selection, selects } from "../engine/pages.js";
+import { reading, scanning } from "../engine/work.js";
 import { KeygroveError } from "../errors.js";
 import type { Baseline } from "../keys/baseline.js";
 import { holdsSame, keyFromEntry, markStored } from "../keys/key.js";

@@ -1,6 +1,6 @@
 import type { Entry } from "../contract/records.js";
-import { reading } from "../engine/job.js";
 import { backOff } from "../engine/time.js";
+import { reading } from "../engine/work.js";
 import { KeygroveError, quote } from "../errors.js";
 import {
   cascade,

@@ -1,6 +1,6 @@
 import type { Check, Commit, Entry } from "../contract/records.js";
-import { writing } from "../engine/job.js";
 import { unchanged } from "../engine/updates.js";
+import { writing } from "../engine/work.js";
 import { KeygroveError, quoteSome } from "../errors.js";
 import type { Baseline } from "../keys/baseline.js";
 import { holdsSame, type Key, keyFromEntry, markStored } from "../keys/key.js";

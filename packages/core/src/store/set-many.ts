@@ -2,7 +2,7 @@ import { invalidArgument, itemsOf } from "../arguments.js";
 import type { Commit } from "../contract/records.js";
 import type { Engine } from "../engine/engine.js";
 import { NONE } from "../engine/footprint.js";
-import { writing } from "../engine/job.js";
+import { writing } from "../engine/work.js";
 import { KeygroveError } from "../errors.js";
 import type { KeyInput } from "../names/key-path.js";
 import { chain, mapAll } from "./awaitable.js";

@@ -3,9 +3,10 @@ import type { Awaitable } from "../contract/adapter.js";
 import type { Commit, Entry, Outcome } from "../contract/records.js";
 import type { ChangeFeed } from "../engine/change-feed.js";
 import { deleteSelection } from "../engine/delete-tree.js";
-import { reading } from "../engine/job.js";
+import { oneMutation } from "../engine/in-flight.js";
 import type { Turns } from "../engine/turns.js";
 import type { Updates } from "../engine/updates.js";
+import { reading } from "../engine/work.js";
 import type { LookupTrace } from "../keys/cascade.js";
 import type { Key } from "../keys/key.js";
 import type { KeySet } from "../keys/key-set.js";
@@ -90,7 +91,7 @@ export class StoreHandle<V> implements Store<V> {
       const { commit, outcome } = await commitInOrder(engine, checks, new Map([[name, content]]));
       return setResult(commit, outcome);
     }
-    const commit = engine.commitOf(checks, [{ name, content }]);
+    const commit = engine.commitOf(checks, oneMutation(name, content));
     const outcome = engine.write(commit);
     return setResult(commit, outcome instanceof Promise ? await outcome : outcome);
   }
@@ -103,7 +104,7 @@ export class StoreHandle<V> implements Store<V> {
     const { engine, names } = this.#open();
     const name = names.full(key);
     checkOptions(options, ["if"]);
-    const commit = engine.commitOf(checksOf(name, options?.if), [{ name, content: undefined }]);
+    const commit = engine.commitOf(checksOf(name, options?.if), oneMutation(name, undefined));
     const outcome = await engine.write(commit);
     return outcome.ok && outcome.existed[0] === true;
   }

@@ -2,6 +2,7 @@ import { invalidArgument } from "../arguments.js";
 import type { Awaitable } from "../contract/adapter.js";
 import type { Content, EncodedValue, Entry } from "../contract/records.js";
 import type { Engine } from "../engine/engine.js";
+import { PendingContent } from "../engine/in-flight.js";
 import { closedError } from "../engine/link.js";
 import { deadlineIn, timedOut, within } from "../engine/time.js";
 import { KeygroveError, quote } from "../errors.js";
@@ -79,9 +80,9 @@ export class View<V> {
 
   /** What to store for `value` under the full `name`. Waits only for a schema that does. */
   content(name: string, value: unknown, attributes: Attributes): Awaitable<Content> {
-    if (!this.#hasSchemaFor(name)) return contentOf(encodeValue(value, name), attributes);
+    if (!this.#hasSchemaFor(name)) return new PendingContent(encodeValue(value, name), attributes);
     return chain(this.#validate(name, value), (output) => {
-      const content = contentOf(encodeValue(output, name), attributes);
+      const content = new PendingContent(encodeValue(output, name), attributes);
       if (sameValue(output, value)) return content;
       // A read validates again, so only an output that the schema leaves alone can come back equal.
       return chain(this.#validate(name, output), (again) => {
@@ -157,10 +158,6 @@ export class View<V> {
     const late = (): Error => timedOut(`waiting for the schema of ${quote(name)}`, timeout);
     return within(deadlineIn(timeout), verdict, late);
   }
-}
-
-function contentOf({ kind, data }: EncodedValue, { meta, ttl, expiresAt }: Attributes): Content {
-  return { kind, data, meta, ttl, expiresAt };
 }
 
 function rejectedBySchema(name: string, issues: readonly SchemaIssue[]): KeygroveError {

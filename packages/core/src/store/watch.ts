@@ -1,7 +1,7 @@
 import type { ChangeListener } from "../contract/adapter.js";
 import type { Entry, Page, Scan } from "../contract/records.js";
-import { reading, scanning } from "../engine/job.js";
 import { pages, type Selection, selects } from "../engine/pages.js";
+import { reading, scanning } from "../engine/work.js";
 import { KeygroveError } from "../errors.js";
 import type { Change } from "./store.js";
 import type { View } from "./view.js";

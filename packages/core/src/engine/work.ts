@@ -3,6 +3,7 @@ import type { Commit, Entry, Outcome, Page, Range, Scan } from "../contract/reco
 import { KeygroveError } from "../errors.js";
 import { namesIn } from "../names/partition.js";
 import { type Footprint, NONE } from "./footprint.js";
+import { listOf } from "./in-flight.js";
 
 /** One kind of request to a connection, and how several of them share a round trip. */
 export interface Operation<Request, Result> {
@@ -23,17 +24,6 @@ export interface Work<Request = unknown, Result = unknown> extends Footprint {
   readonly request: Request;
   /** Roughly the memory that it holds. */
   readonly bytes: number;
-}
-
-/** Work that a caller is waiting for. */
-export interface Job extends Work {
-  readonly due: number;
-  /** Known once there is a connection. */
-  route: string | undefined;
-  /** `sent` lasts only while the backend may be acting on it. */
-  state: "waiting" | "sent" | "settled";
-  resolve(result: unknown): void;
-  reject(error: KeygroveError): void;
 }
 
 type Entries = (Entry | undefined)[];
@@ -82,7 +72,7 @@ const ERASE: Operation<readonly Range[], number | undefined> = {
 export function reading(name: string): Work<unknown, Entry | undefined>;
 export function reading(names: readonly string[]): Work<unknown, Entries>;
 export function reading(request: string | readonly string[]): Work {
-  const names = typeof request === "string" ? [request] : request;
+  const names = typeof request === "string" ? listOf(request) : request;
   return { operation: READ, request, names, ranges: NONE, writes: false, bytes: 0 };
 }
 
