@@ -15,7 +15,7 @@ zip = 01067
 	port: 5432 ; comment
 	url = http://h/?a=1;b#c
 	colour = #fff
-	title = Issue #5
+	title = Room #5
 	padded = "  a ; b " ; comment
 	path = "C:\new\table"
 	empty =
@@ -31,7 +31,7 @@ requires =
       "db/port": "5432",
       "db/url": "http://h/?a=1;b#c",
       "db/colour": "#fff",
-      "db/title": "Issue #5",
+      "db/title": "Room #5",
       "db/padded": "  a ; b ",
       "db/path": "C:\\new\\table",
       "db/empty": "",

@@ -12,7 +12,7 @@ const SECTION = /^\[([^\]]*)\]\s*(?:[;#].*)?$/s;
 /** A double-quoted name, then `=`. */
 const QUOTED_NAME = /^("[^"\\]*(?:\\.[^"\\]*)*")\s*=/;
 const QUOTED_VALUE = /^("[^"\\]*(?:\\.[^"\\]*)*"|"[^"]*"|'[^']*')\s*(?:[;#].*)?$/s;
-/** `#` must stand alone, to spare `#fff` and `Issue #5`. */
+/** `#` must stand alone, to spare `#fff` and `Room #5`. */
 const INLINE_COMMENT = /\s;|\s#(?:\s|$)/;
 
 interface Setting {
