@@ -9,9 +9,12 @@ const bin = join(installTool("node", "24"), "bin");
 const env = { ...process.env, PATH: `${bin}${delimiter}${process.env.PATH}` };
 
 const probe = `
-  import { loadDriver } from "./adapters/sqlite/dist/driver.js";
   import { DatabaseSync } from "node:sqlite";
-  if ((await loadDriver()) !== DatabaseSync) throw new Error("The adapter passed over node:sqlite");
+  import { mock } from "node:test";
+  import { sqlite } from "@keygrove/sqlite";
+  const prepare = mock.method(DatabaseSync.prototype, "prepare");
+  (await sqlite({ path: ":memory:" }).connect({ remaining: () => 10_000 })).close();
+  if (prepare.mock.callCount() === 0) throw new Error("The adapter passed over node:sqlite");
   console.log("Node", process.version, "with node:sqlite", process.versions.sqlite);`;
 run("node", ["--input-type=module", "--eval", probe], { env, stdio: "inherit" });
 
