@@ -1,9 +1,8 @@
 import type { Adapter, Awaitable } from "../contract/adapter.js";
 import type { Check, Commit, Entry, Mutation, Outcome, Range } from "../contract/records.js";
 import { crossPartitionError, namesIn } from "../names/partition.js";
-import { EVERYTHING } from "../names/ranges.js";
 import { asFault } from "./batch.js";
-import { NONE } from "./footprint.js";
+import { ALL_KEYS, NONE } from "./footprint.js";
 import { PendingCommit } from "./in-flight.js";
 import { Link } from "./link.js";
 import { Pipeline } from "./pipeline.js";
@@ -100,7 +99,7 @@ export class Engine {
   async close(): Promise<void> {
     while (!this.#isIdle || this.#running.size > 0) {
       await Promise.allSettled(this.#running);
-      await this.turns.settled({ names: NONE, ranges: [EVERYTHING], writes: true });
+      await this.turns.settled(ALL_KEYS);
       await this.pipeline.settled();
     }
     this.pipeline.stop();

@@ -1,6 +1,6 @@
 import type { Range } from "../contract/records.js";
 import { quoteSome } from "../errors.js";
-import { contains, intersect } from "../names/ranges.js";
+import { contains, EVERYTHING, intersect } from "../names/ranges.js";
 import { sortKey } from "../names/sort-key.js";
 
 /** The keys that a call touches. Two calls keep their order if these overlap and either writes. */
@@ -12,6 +12,9 @@ export interface Footprint {
 
 /** The empty list. */
 export const NONE: readonly never[] = [];
+
+/** The footprint that every other overlaps. */
+export const ALL_KEYS: Footprint = { names: NONE, ranges: [EVERYTHING], writes: true };
 
 /** Whether a key could lie in `ranges` and in `footprint`. */
 export function reaches(ranges: readonly Range[], footprint: Footprint): boolean {

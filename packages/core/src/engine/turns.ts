@@ -1,6 +1,6 @@
-import { contains, EVERYTHING, intersect } from "../names/ranges.js";
+import { contains, intersect } from "../names/ranges.js";
 import { sortKey } from "../names/sort-key.js";
-import { describeKeys, type Footprint, NONE, reaches } from "./footprint.js";
+import { ALL_KEYS, describeKeys, type Footprint, reaches } from "./footprint.js";
 import { deadlineAt, now, timedOut, within } from "./time.js";
 
 /** A call's place in the order of the calls that touch its keys. */
@@ -18,7 +18,6 @@ export interface Turn {
  * compared with more than this many waits for all instead, and then stands for them.
  */
 const MOST_COMPARED = 128;
-const ALL_KEYS: Footprint = { names: NONE, ranges: [EVERYTHING], writes: true };
 
 /**
  * Keeps call order around calls of several steps, such as `update` and `deleteTree`: each holds a
