@@ -7,7 +7,7 @@ const inside = (parent: string): string[] =>
   readdirSync(join(root, parent)).map((name) => join(parent, name));
 
 /** Tests import workspaces from source, so that a failure points at a line of TypeScript. */
-const sources = [...inside("packages"), ...inside("adapters"), "conformance", "test-servers"]
+const sources = [...["packages", "adapters", "bridges", "tools"].flatMap(inside), "conformance"]
   .map((folder) => {
     const name = folder.split(/[\\/]/).at(-1);
     return {

@@ -6,7 +6,7 @@ import { promisify } from "node:util";
 import type { Program } from "./server.js";
 
 const run = promisify(execFile);
-const CACHE: string = join(import.meta.dirname, "../../.cache");
+const CACHE: string = join(import.meta.dirname, "../../../.cache");
 
 /** Where a program comes from when it is not on PATH. */
 export interface Source {

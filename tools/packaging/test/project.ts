@@ -61,7 +61,7 @@ export class Project {
 
 /** A path inside the repository's node_modules. */
 export function inRepositoryModules(path: string) {
-  return join(import.meta.dirname, "../../node_modules", path);
+  return join(import.meta.dirname, "../../../node_modules", path);
 }
 
 function versionInRepository(name: string) {

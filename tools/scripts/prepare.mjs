@@ -10,7 +10,7 @@ const isPlainInstall = process.env.npm_package_resolved === undefined;
 
 if (isNpmClone && !isPlainInstall) {
   replaceGlobalLink();
-  const build = ["scripts/build.mjs", "--quiet", "--filter=@keygrove/cli..."];
+  const build = ["tools/scripts/build.mjs", "--quiet", "--filter=@keygrove/cli..."];
   run(process.execPath, build, { env: outsideNpm() });
 }
 

@@ -37,7 +37,7 @@ const lines: Line[] = chosen.flatMap((name, at) => {
 console.log(report(lines));
 
 if (values.write) {
-  const inRepository = (path: string): URL => new URL(`../../${path}`, import.meta.url);
+  const inRepository = (path: string): URL => new URL(`../../../${path}`, import.meta.url);
   const bars = lines.flatMap(({ bar }) => bar ?? []);
   publish(inRepository("docs/performance.md"), report(lines));
   publish(inRepository("README.md"), headline(bars));
