@@ -4,6 +4,8 @@ import {
   deadlineIn,
   LEASE_MILLISECONDS,
   nameOf,
+  startTimer,
+  type Timer,
   within,
 } from "@keygrove/core/adapter";
 import { dial } from "./dial.js";
@@ -28,7 +30,7 @@ export class Subscription {
   /** By shard: the last number that arrived, and the last that the previous heartbeat knew of. */
   #heard: number[] = [];
   #sent: number[] = [];
-  #timer: NodeJS.Timeout | undefined;
+  #timer: Timer | undefined;
   #isStopped = false;
 
   constructor(link: Link, shards: readonly Shard[], channel: string, listener: ChangeListener) {
@@ -45,7 +47,7 @@ export class Subscription {
     this.#beatLater(timeout);
     return () => {
       this.#isStopped = true;
-      clearTimeout(this.#timer);
+      this.#timer?.cancel();
       this.#unsubscribe();
     };
   }
@@ -91,7 +93,7 @@ export class Subscription {
 
   #beatLater(timeout: number): void {
     if (this.#isStopped) return;
-    this.#timer = setTimeout(() => {
+    this.#timer = startTimer(() => {
       // After a failure the next beat subscribes afresh, and the watch then catches up.
       this.#beat(deadlineIn(timeout))
         .catch(() => this.#unsubscribe())

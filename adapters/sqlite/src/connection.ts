@@ -15,6 +15,7 @@ import {
   type Page,
   type Range,
   type Scan,
+  sleep,
   sortKey,
   type ValueKind,
 } from "@keygrove/core/adapter";
@@ -75,7 +76,7 @@ export class SqliteConnection implements Connection {
 
   async write(commits: readonly Commit[], deadline: Deadline): Promise<Outcome[]> {
     // The sync blocks the process. Yielding first lets timers and sockets run between two writes.
-    await new Promise(setImmediate);
+    await sleep(0);
     return this.#database.writing(deadline, (now) => {
       const changed: string[] = [];
       const outcomes = commits.map(({ version, checks, mutations }): Outcome => {

@@ -1,5 +1,6 @@
+import { asFault } from "../adapter-kit/faults.js";
 import type { Connection } from "../contract/adapter.js";
-import { KeygroveError, messageOf } from "../errors.js";
+import { KeygroveError } from "../errors.js";
 import { Claims, describeKeys } from "./footprint.js";
 import type { Job } from "./in-flight.js";
 import { deadlineAt, now, sleep } from "./time.js";
@@ -17,16 +18,6 @@ export interface Courier {
   settle(job: Job, result: unknown): void;
   /** Fails the job as timed out. */
   giveUp(job: Job): void;
-}
-
-/** The `KeygroveError` for whatever an adapter threw. */
-export function asFault(thrown: unknown, mayHaveWritten: boolean): KeygroveError {
-  if (thrown instanceof KeygroveError) return thrown;
-  return new KeygroveError(
-    mayHaveWritten ? "OUTCOME_UNKNOWN" : "UNAVAILABLE",
-    `The adapter failed: ${messageOf(thrown)}`,
-    { cause: thrown },
-  );
 }
 
 /** Jobs of one operation and route that travel together. */

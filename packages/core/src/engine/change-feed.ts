@@ -1,20 +1,6 @@
-import type { Awaitable, ChangeListener, Connection, Deadline } from "../contract/adapter.js";
+import { hintsOf, type Stop } from "../adapter-kit/hints.js";
+import type { Awaitable, ChangeListener, Deadline } from "../contract/adapter.js";
 import type { Engine } from "./engine.js";
-
-const COMPARE_MILLISECONDS = 200;
-
-type Stop = () => Awaitable<void>;
-
-/** Starts the hints of `connection`. If it gives none, the listener is told to compare, often. */
-export function hintsOf(
-  connection: Connection,
-  listener: ChangeListener,
-  deadline: Deadline,
-): Awaitable<Stop> {
-  if (connection.watch) return connection.watch(listener, deadline);
-  const timer = setInterval(() => listener.missed(), COMPARE_MILLISECONDS);
-  return () => clearInterval(timer);
-}
 
 /** One subscription to the backend for all the watches of a handle. */
 export class ChangeFeed {

@@ -1,7 +1,7 @@
+import { asFault } from "../adapter-kit/faults.js";
 import type { Adapter, Awaitable } from "../contract/adapter.js";
 import type { Check, Commit, Entry, Mutation, Outcome, Range } from "../contract/records.js";
 import { crossPartitionError, namesIn } from "../names/partition.js";
-import { asFault } from "./batch.js";
 import { ALL_KEYS, NONE } from "./footprint.js";
 import { PendingCommit } from "./in-flight.js";
 import { Link } from "./link.js";

@@ -1,6 +1,6 @@
+import { asFault } from "../adapter-kit/faults.js";
 import type { Adapter, Awaitable, Connection, Deadline } from "../contract/adapter.js";
 import { KeygroveError } from "../errors.js";
-import { asFault } from "./batch.js";
 import { deadlineIn, timedOut, within } from "./time.js";
 
 /** The error for a call on a store that was closed. */

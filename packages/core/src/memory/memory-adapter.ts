@@ -1,8 +1,8 @@
+import { expiryOf, failedChecks } from "../adapter-kit/judge.js";
+import { fillPage } from "../adapter-kit/page.js";
+import { checkSettings, storeName } from "../adapter-kit/settings.js";
 import type { Adapter, ChangeListener, Connection } from "../contract/adapter.js";
-import { expiryOf, failedChecks } from "../contract/judge.js";
-import { fillPage } from "../contract/page.js";
 import type { Commit, Entry, Mutation, Outcome, Page, Range, Scan } from "../contract/records.js";
-import { checkSettings, storeName } from "../contract/settings.js";
 import { ExpiryQueue } from "./expiry-queue.js";
 
 /**

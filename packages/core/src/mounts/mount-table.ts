@@ -1,5 +1,5 @@
+import { configError } from "../adapter-kit/settings.js";
 import type { Range } from "../contract/records.js";
-import { configError } from "../contract/settings.js";
 import { messageOf, quote } from "../errors.js";
 import { prefixPath } from "../names/canonical-name.js";
 import { clip, EVERYTHING, subtree } from "../names/ranges.js";

@@ -1,3 +1,8 @@
+import { hintsOf } from "../adapter-kit/hints.js";
+import { isAdapter } from "../adapter-kit/is-adapter.js";
+import { mergePages } from "../adapter-kit/merge-pages.js";
+import { scatter, sumOfNodes } from "../adapter-kit/scatter.js";
+import { configError } from "../adapter-kit/settings.js";
 import type {
   Adapter,
   Awaitable,
@@ -5,14 +10,9 @@ import type {
   Connection,
   Deadline,
 } from "../contract/adapter.js";
-import { mergePages } from "../contract/merge-pages.js";
 import type { Commit, Entry, Outcome, Page, Range, Scan } from "../contract/records.js";
-import { scatter, sumOfNodes } from "../contract/scatter.js";
-import { configError } from "../contract/settings.js";
-import { hintsOf } from "../engine/change-feed.js";
 import { KeygroveError, quote } from "../errors.js";
 import { crossPartitionError, namesIn } from "../names/partition.js";
-import { isAdapter } from "../store/create-store.js";
 import { MountTable } from "./mount-table.js";
 
 /**

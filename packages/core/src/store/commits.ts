@@ -1,3 +1,4 @@
+import { chain, mapAll } from "../awaitable.js";
 import type { Awaitable } from "../contract/adapter.js";
 import type { Check, Commit, Content, Mutation, Outcome } from "../contract/records.js";
 import type { Engine } from "../engine/engine.js";
@@ -5,7 +6,6 @@ import { NONE } from "../engine/footprint.js";
 import { writing } from "../engine/work.js";
 import { LIMITS, overLimit } from "../limits.js";
 import { byteLength } from "../values/utf8.js";
-import { chain, mapAll } from "./awaitable.js";
 
 /** The content that each full name is to have; undefined deletes. A schema may still be at work. */
 export type Writes = Map<string, Awaitable<Content | undefined>>;

@@ -1,3 +1,4 @@
+import { isAdapter } from "../adapter-kit/is-adapter.js";
 import { checkFlag, checkOptions, invalidArgument } from "../arguments.js";
 import type { Adapter } from "../contract/adapter.js";
 import { ChangeFeed } from "../engine/change-feed.js";
@@ -14,12 +15,6 @@ import { View } from "./view.js";
 const DEFAULT_TIMEOUT = 10_000;
 /** Timers fire at once when asked for more. */
 const LONGEST_TIMEOUT = 2 ** 31 - 1;
-
-/** Whether `value` has the shape of an `Adapter`. */
-export function isAdapter(value: unknown): value is Adapter {
-  const { connect, capabilities } = Object(value) as Partial<Adapter>;
-  return typeof connect === "function" && typeof capabilities === "object";
-}
 
 /** A Store on `adapter` that connects on its first call. */
 export function createStore<V = unknown>(adapter: Adapter, options: StoreOptions = {}): Store<V> {

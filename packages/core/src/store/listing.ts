@@ -1,10 +1,10 @@
+import { mapAll } from "../awaitable.js";
 import type { Awaitable } from "../contract/adapter.js";
 import type { Entry, Page, Scan } from "../contract/records.js";
 import type { Engine } from "../engine/engine.js";
 import { NONE } from "../engine/footprint.js";
 import { pages, type Selection } from "../engine/pages.js";
 import { scanning } from "../engine/work.js";
-import { mapAll } from "./awaitable.js";
 import type { Listing } from "./store.js";
 import type { View } from "./view.js";
 

@@ -1,10 +1,10 @@
 import { checkFunction, checkOptions, invalidArgument } from "../arguments.js";
+import { awaitable, chain } from "../awaitable.js";
 import type { Content } from "../contract/records.js";
 import type { Revision } from "../engine/revision-round.js";
 import type { Updates } from "../engine/updates.js";
 import { describe, KeygroveError, quote } from "../errors.js";
 import { decodeValue } from "../values/codec.js";
-import { awaitable, chain } from "./awaitable.js";
 import type { View } from "./view.js";
 import { type Attributes, attributesOf, NO_ATTRIBUTES } from "./write-options.js";
 

@@ -1,11 +1,11 @@
 import { invalidArgument, itemsOf } from "../arguments.js";
+import { chain, mapAll } from "../awaitable.js";
 import type { Commit } from "../contract/records.js";
 import type { Engine } from "../engine/engine.js";
 import { NONE } from "../engine/footprint.js";
 import { writing } from "../engine/work.js";
 import { KeygroveError } from "../errors.js";
 import type { KeyInput } from "../names/key-path.js";
-import { chain, mapAll } from "./awaitable.js";
 import type { SetOptions } from "./store.js";
 import type { View } from "./view.js";
 import { attributesOf, checksOf } from "./write-options.js";

@@ -1,4 +1,8 @@
 import { checkFunction, checkOptions, invalidArgument, itemsOf } from "../arguments.js";
+import { mapAll } from "../awaitable.js";
+import { load, refresh } from "../configuration/load.js";
+import { lookup } from "../configuration/lookup.js";
+import { save } from "../configuration/save.js";
 import type { Awaitable } from "../contract/adapter.js";
 import type { Commit, Entry, Outcome } from "../contract/records.js";
 import type { ChangeFeed } from "../engine/change-feed.js";
@@ -14,13 +18,9 @@ import { prefixPath } from "../names/canonical-name.js";
 import { type KeyInput, KeyPath } from "../names/key-path.js";
 import { invalidKey } from "../names/parsed-name.js";
 import { AtomicBuilder } from "./atomic.js";
-import { mapAll } from "./awaitable.js";
 import { commitInOrder } from "./commits.js";
 import { listing, visitPages } from "./listing.js";
-import { load, refresh } from "./load.js";
-import { lookup } from "./lookup.js";
 import { increment, update } from "./revisions.js";
-import { save } from "./save.js";
 import { setMany } from "./set-many.js";
 import type { StandardSchemaV1 } from "./standard-schema.js";
 import type {

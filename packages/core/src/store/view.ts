@@ -1,4 +1,5 @@
 import { invalidArgument } from "../arguments.js";
+import { awaitable, chain } from "../awaitable.js";
 import type { Awaitable } from "../contract/adapter.js";
 import type { Content, EncodedValue, Entry } from "../contract/records.js";
 import type { Engine } from "../engine/engine.js";
@@ -9,7 +10,6 @@ import { KeygroveError, quote } from "../errors.js";
 import { type Key, keyFromEntry } from "../keys/key.js";
 import { decodeValue, encodeValue } from "../values/codec.js";
 import { sameValue } from "../values/same-value.js";
-import { awaitable, chain } from "./awaitable.js";
 import type { ScopeNames } from "./scope-names.js";
 import type { SchemaIssue, StandardSchemaV1 } from "./standard-schema.js";
 import type { Attributes } from "./write-options.js";

@@ -1,6 +1,6 @@
-import { asFault } from "../engine/batch.js";
+import type { Awaitable } from "../contract/adapter.js";
 import { KeygroveError } from "../errors.js";
-import type { Awaitable } from "./adapter.js";
+import { asFault } from "./faults.js";
 
 /**
  * Sends each node its share of `items`, all nodes at once, and puts the results back in order. A

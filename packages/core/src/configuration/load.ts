@@ -1,3 +1,4 @@
+import { mapAll } from "../awaitable.js";
 import type { Entry } from "../contract/records.js";
 import { NONE } from "../engine/footprint.js";
 import { isWithinDepth, type Selection, selects } from "../engine/pages.js";
@@ -7,10 +8,9 @@ import type { Baseline } from "../keys/baseline.js";
 import { holdsSame, keyFromEntry, markStored } from "../keys/key.js";
 import { KeySet } from "../keys/key-set.js";
 import { LIMITS, overLimit } from "../limits.js";
-import { mapAll } from "./awaitable.js";
-import { sizeOf } from "./commits.js";
+import { sizeOf } from "../store/commits.js";
+import type { View } from "../store/view.js";
 import { adopt, holdSet, remember } from "./loaded-set.js";
-import type { View } from "./view.js";
 
 /** `Store.load`. */
 export function load<V>(view: View<V>, selection: Selection): Promise<KeySet<V>> {

@@ -1,5 +1,5 @@
+import type { Entry, Page, Scan } from "../contract/records.js";
 import { sortKey } from "../names/sort-key.js";
-import type { Entry, Page, Scan } from "./records.js";
 
 /**
  * One page from the pages that several nodes gave for `scan`. It ends where the first node that

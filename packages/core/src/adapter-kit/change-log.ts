@@ -1,5 +1,6 @@
-import { deadlineIn, now } from "../engine/time.js";
-import type { Awaitable, ChangeListener, Deadline } from "./adapter.js";
+import type { Awaitable, ChangeListener, Deadline } from "../contract/adapter.js";
+import { now, startTimer, type Timer } from "../runtime/timers.js";
+import { deadlineIn } from "./deadlines.js";
 
 /** Writers log their changes only while a watcher holds a lease, which lasts this long. */
 export const LEASE_MILLISECONDS = 30_000;
@@ -28,7 +29,7 @@ export async function followChangeLog(
   let renewedAt = now();
   let isIntact = true;
   let isStopped = false;
-  let timer: ReturnType<typeof setTimeout>;
+  let timer: Timer;
 
   const poll = async (): Promise<void> => {
     const startedAt = now();
@@ -46,7 +47,7 @@ export async function followChangeLog(
   };
   const pollAfter = (pause: number): void => {
     if (isStopped) return;
-    timer = setTimeout(() => {
+    timer = startTimer(() => {
       poll().then(
         () => pollAfter(interval),
         () => {
@@ -62,6 +63,6 @@ export async function followChangeLog(
   pollAfter(interval);
   return () => {
     isStopped = true;
-    clearTimeout(timer);
+    timer.cancel();
   };
 }

@@ -1,4 +1,4 @@
-import type { Entry, Page, Range, Scan } from "./records.js";
+import type { Entry, Page, Range, Scan } from "../contract/records.js";
 
 /** Fills a page from `entriesIn`, which gives a range's live entries in the direction of travel. */
 export function fillPage(

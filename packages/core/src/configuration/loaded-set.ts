@@ -3,7 +3,7 @@ import { invalidArgument } from "../arguments.js";
 import { type Baseline, baselines } from "../keys/baseline.js";
 import type { Key } from "../keys/key.js";
 import { KeySet } from "../keys/key-set.js";
-import type { View } from "./view.js";
+import type { View } from "../store/view.js";
 
 /** The latest save or refresh of each set, while it runs. */
 const underWay: WeakMap<KeySet, Promise<unknown>> = new WeakMap();

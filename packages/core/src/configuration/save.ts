@@ -7,10 +7,10 @@ import { holdsSame, type Key, keyFromEntry, markStored } from "../keys/key.js";
 import type { KeySet } from "../keys/key-set.js";
 import { contains } from "../names/ranges.js";
 import { sortKey } from "../names/sort-key.js";
+import { assemble, stage, type Writes } from "../store/commits.js";
+import type { View } from "../store/view.js";
 import { encodeMeta } from "../values/meta.js";
-import { assemble, stage, type Writes } from "./commits.js";
 import { adopt, holdSet, isBusy, remember } from "./loaded-set.js";
-import type { View } from "./view.js";
 
 /** Copies of a set's keys, by name. */
 type Copies<V> = ReadonlyMap<string, Key<V>>;

@@ -15,8 +15,8 @@ import { canonicalName } from "../names/canonical-name.js";
 import { KeyPath } from "../names/key-path.js";
 import { partitionAround } from "../names/ranges.js";
 import { PAST_TEXT } from "../names/sort-key.js";
+import type { View } from "../store/view.js";
 import { encodeValue } from "../values/codec.js";
-import type { View } from "./view.js";
 
 /** What was read, by the caller's names. */
 type Snapshot = Map<string, Entry | undefined>;

@@ -1,4 +1,4 @@
-import type { Awaitable } from "../contract/adapter.js";
+import type { Awaitable } from "./contract/adapter.js";
 
 /** Goes on with `next` at once if `value` is there, and when it comes if not. */
 export function chain<T, R>(value: Awaitable<T>, next: (value: T) => Awaitable<R>): Awaitable<R> {

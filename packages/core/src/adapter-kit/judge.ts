@@ -1,4 +1,4 @@
-import type { Check, Commit, Content, Outcome } from "./records.js";
+import type { Check, Commit, Content, Outcome } from "../contract/records.js";
 
 /** The names of the checks that fail. `versionOf` gives undefined for an absent or expired key. */
 export function failedChecks(

@@ -1,0 +1,22 @@
+import type { Awaitable, ChangeListener, Connection, Deadline } from "../contract/adapter.js";
+import { startTimer } from "../runtime/timers.js";
+
+const COMPARE_MILLISECONDS = 200;
+
+/** Ends a subscription. */
+export type Stop = () => Awaitable<void>;
+
+/** Starts the hints of `connection`. If it gives none, the listener is told to compare, often. */
+export function hintsOf(
+  connection: Connection,
+  listener: ChangeListener,
+  deadline: Deadline,
+): Awaitable<Stop> {
+  if (connection.watch) return connection.watch(listener, deadline);
+  const compare = (): void => {
+    timer = startTimer(compare, COMPARE_MILLISECONDS);
+    listener.missed();
+  };
+  let timer = startTimer(compare, COMPARE_MILLISECONDS);
+  return () => timer.cancel();
+}

@@ -1,0 +1,83 @@
+// Keygrove's own waiting goes by real time, also while an app's tests have installed fake timers.
+// Otherwise a call would hang until the test advanced the clock, and time out as soon as it did.
+import { builtIn } from "./built-in.js";
+
+/** A callback that is waiting for its time. */
+export interface Timer {
+  cancel(): void;
+  /** Whether the process stays alive for it, as it does at first. */
+  keepAlive(keep: boolean): void;
+}
+
+const { setTimeout, clearTimeout, setImmediate } =
+  builtIn<typeof globalThis>("node:timers") ?? globalThis;
+const { performance } = builtIn<typeof globalThis>("node:perf_hooks") ?? globalThis;
+
+/** Fakes were installed before this module loaded: Sinon's, as in Vitest and Jest, or node:test's. */
+const areTimersFake = "clock" in setTimeout || setTimeout.name.startsWith("bound ");
+
+/** Milliseconds on a clock that never jumps. */
+export function now(): number {
+  return performance.now();
+}
+
+/** Calls `callback` once, after `milliseconds` of real time, whatever fake timers are installed. */
+export function startTimer(callback: () => void, milliseconds: number): Timer {
+  return new (areTimersFake ? SignalTimer : NativeTimer)(callback, Math.ceil(milliseconds));
+}
+
+/** Resolves after `milliseconds` of real time. With 0, once timers and sockets have had a turn. */
+export function sleep(milliseconds: number): Promise<void> {
+  return new Promise((resolve) => {
+    if (milliseconds === 0 && setImmediate && !areTimersFake) setImmediate(resolve);
+    else startTimer(resolve, milliseconds);
+  });
+}
+
+class NativeTimer implements Timer {
+  readonly #timeout: ReturnType<typeof setTimeout>;
+
+  constructor(callback: () => void, milliseconds: number) {
+    this.#timeout = setTimeout(callback, milliseconds);
+  }
+
+  cancel(): void {
+    // Node tears down its list for a duration along with its last timer, unless that is unreferenced.
+    this.keepAlive(false);
+    clearTimeout(this.#timeout);
+  }
+
+  keepAlive(keep: boolean): void {
+    setReferenced(this.#timeout, keep);
+  }
+}
+
+/** `AbortSignal.timeout` is not faked. It holds no process open, so a listening port does that. */
+class SignalTimer implements Timer {
+  readonly #port = new MessageChannel().port1;
+  readonly #signal: AbortSignal;
+
+  constructor(callback: () => void, milliseconds: number) {
+    this.keepAlive(true);
+    this.#signal = AbortSignal.timeout(milliseconds);
+    this.#signal.onabort = () => {
+      this.cancel();
+      callback();
+    };
+  }
+
+  cancel(): void {
+    this.#signal.onabort = null;
+    this.#port.close();
+  }
+
+  keepAlive(keep: boolean): void {
+    setReferenced(this.#port, keep);
+  }
+}
+
+/** Browsers have no such notion. */
+function setReferenced(handle: { ref?(): unknown; unref?(): unknown }, keep: boolean): void {
+  if (keep) handle.ref?.();
+  else handle.unref?.();
+}
