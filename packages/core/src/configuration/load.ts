@@ -1,38 +1,40 @@
 import { mapAll } from "../awaitable.js";
 import type { Entry } from "../contract/records.js";
 import { NONE } from "../engine/footprint.js";
-import { isWithinDepth, type Selection, selects } from "../engine/pages.js";
+import type { Ticket } from "../engine/ticket.js";
 import { reading, scanning } from "../engine/work.js";
 import { KeygroveError } from "../errors.js";
 import type { Baseline } from "../keys/baseline.js";
 import { holdsSame, keyFromEntry, markStored } from "../keys/key.js";
 import { KeySet } from "../keys/key-set.js";
 import { LIMITS, overLimit } from "../limits.js";
-import { sizeOf } from "../store/commits.js";
+import { isWithinDepth, type Selection, selects } from "../store/pages.js";
+import { sizeOf } from "../store/staged-commit.js";
 import type { View } from "../store/view.js";
-import { adopt, holdSet, remember } from "./loaded-set.js";
+import { adopt, holdSet, originsOf, remember } from "./loaded-set.js";
 
 /** `Store.load`. */
-export function load<V>(view: View<V>, selection: Selection): Promise<KeySet<V>> {
+export async function load<V>(view: View<V>, selection: Selection): Promise<KeySet<V>> {
   const footprint = { names: NONE, ranges: selection.ranges, writes: false };
-  return view.engine.turns.hold(footprint, async (due) => {
+  const stored = await view.engine.hold(footprint, async (ticket) => {
     await view.engine.link.connect();
-    const entries = await byCallersName(view, await snapshot(view, selection, due));
-    const keys = new KeySet<V>([...entries].map(([name, entry]) => keyFromEntry<V>(entry, name)));
-    remember(view, keys, { selection, entries });
-    return keys;
+    return { origins: originsOf(view), entries: await snapshot(view, selection, ticket) };
   });
+  const entries = await byCallersName(view, stored.entries);
+  const keys = new KeySet<V>([...entries].map(([name, entry]) => keyFromEntry<V>(entry, name)));
+  remember(stored.origins, keys, { selection, entries });
+  return keys;
 }
 
 /** `Store.refresh`. */
 export function refresh<V>(view: View<V>, keys: KeySet<V>): Promise<boolean> {
-  return holdSet(view, keys, async (baseline, due) => {
+  return holdSet(view, keys, async (baseline, ticket) => {
     if (!baseline) {
       const message =
         "This KeySet was not loaded from this store, so it has nothing to refresh. Call load.";
       throw new KeygroveError("INVALID_ARGUMENT", message);
     }
-    const entries = await byCallersName(view, await reread(view, keys, baseline, due));
+    const entries = await byCallersName(view, await reread(view, keys, baseline, ticket));
     const changed = [...new Set([...baseline.entries.keys(), ...entries.keys()])]
       .filter((name) => baseline.entries.get(name)?.version !== entries.get(name)?.version)
       // Decoded first, so that a damaged entry leaves the whole set as it was.
@@ -47,19 +49,23 @@ export function refresh<V>(view: View<V>, keys: KeySet<V>): Promise<boolean> {
       const kept = keys.get(name);
       if (kept) markStored(kept, entry);
     }
-    remember(view, keys, { selection: baseline.selection, entries });
+    remember(originsOf(view), keys, { selection: baseline.selection, entries });
     return changed.length > 0;
   });
 }
 
 /** All of `selection` from one scan. */
-async function snapshot(view: View<unknown>, selection: Selection, due: number): Promise<Entry[]> {
+async function snapshot(
+  view: View<unknown>,
+  selection: Selection,
+  ticket: Ticket,
+): Promise<Entry[]> {
   const { ranges, reverse, mostParts } = selection;
   if (ranges.length === 0 || selection.limit === 0) return [];
   const most = LIMITS.commitKeys + 1;
   const limit = mostParts === undefined ? Math.min(selection.limit, most) : most;
   const scan = { ranges, reverse, limit, maxBytes: LIMITS.commitBytes, values: true };
-  const { entries } = await view.engine.pipeline.submit(scanning(scan), due);
+  const { entries } = await view.engine.step(ticket, scanning(scan));
   const advice = "Load a smaller subtree, or use list.";
   if (entries.length === most) throw overLimit("The load", LIMITS.commitKeys, "keys", advice);
   if (entries.reduce((sum, entry) => sum + sizeOf(entry.name, entry), 0) > LIMITS.commitBytes) {
@@ -73,10 +79,10 @@ async function reread<V>(
   view: View<V>,
   keys: KeySet<V>,
   baseline: Baseline,
-  due: number,
+  ticket: Ticket,
 ): Promise<Entry[]> {
   const { selection } = baseline;
-  const entries = await snapshot(view, selection, due);
+  const entries = await snapshot(view, selection, ticket);
   const seen = new Set(entries.map(({ name }) => name));
   const isKnownAbsent = (name: string): boolean =>
     entries.length < selection.limit && selects(selection, name);
@@ -86,7 +92,7 @@ async function reread<V>(
     .map((name) => view.names.full(name))
     .filter((name) => !seen.has(name) && !isKnownAbsent(name));
   if (others.length === 0) return entries;
-  const found = await view.engine.pipeline.submit(reading(others), due);
+  const found = await view.engine.step(ticket, reading(others));
   return entries.concat(found.filter((entry) => entry !== undefined));
 }
 

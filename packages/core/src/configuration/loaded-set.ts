@@ -1,5 +1,6 @@
 // The tie between a KeySet and the store that it was loaded from.
 import { invalidArgument } from "../arguments.js";
+import type { Ticket } from "../engine/ticket.js";
 import { type Baseline, baselines } from "../keys/baseline.js";
 import type { Key } from "../keys/key.js";
 import { KeySet } from "../keys/key-set.js";
@@ -18,22 +19,22 @@ export function isBusy(keys: KeySet): boolean {
 export function holdSet<V, R>(
   view: View<V>,
   keys: KeySet<V>,
-  body: (baseline: Baseline | undefined, due: number) => Promise<R>,
+  body: (baseline: Baseline | undefined, ticket: Ticket) => Promise<R>,
 ): Promise<R> {
   const earlier = isBusy(keys) ? underWay.get(keys) : undefined;
   const names = keys.toArray().map(({ name }) => view.names.full(name));
   const ranges = [...new Set(baselines.get(keys)?.values())].flatMap(
     ({ selection }) => selection.ranges,
   );
-  const call: Promise<R> = view.engine.turns
-    .hold({ names, ranges, writes: true }, async (due) => {
+  const call: Promise<R> = view.engine
+    .hold({ names, ranges, writes: true }, async (ticket) => {
       await Promise.all([view.engine.link.connect(), earlier?.catch(() => {})]);
       const known = baselines.get(keys);
       return body(
         originsOf(view)
           .map((origin) => known?.get(origin))
           .find(Boolean),
-        due,
+        ticket,
       );
     })
     .finally(() => underWay.get(keys) === call && underWay.delete(keys));
@@ -42,9 +43,9 @@ export function holdSet<V, R>(
 }
 
 /** Records what `keys` has now seen of the store. */
-export function remember(view: View<unknown>, keys: KeySet, baseline: Baseline): void {
+export function remember(origins: readonly string[], keys: KeySet, baseline: Baseline): void {
   const known = new Map(baselines.get(keys));
-  for (const origin of originsOf(view)) known.set(origin, baseline);
+  for (const origin of origins) known.set(origin, baseline);
   baselines.set(keys, known);
 }
 
@@ -57,7 +58,7 @@ export function adopt<V>(keys: KeySet<V>, name: string, stored: Key<V> | undefin
 }
 
 /** What another handle on these keys is known by. A server's identity changes when it restarts. */
-function originsOf(view: View<unknown>): string[] {
+export function originsOf(view: View<unknown>): string[] {
   const { location, capabilities } = view.engine.adapter;
   const address = JSON.stringify([location, view.names.prefix]);
   return capabilities.durable ? [view.identity, address] : [view.identity];

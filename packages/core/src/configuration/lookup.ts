@@ -1,5 +1,5 @@
 import type { Entry } from "../contract/records.js";
-import { backOff } from "../engine/time.js";
+import type { Ticket } from "../engine/ticket.js";
 import { reading } from "../engine/work.js";
 import { KeygroveError, quote } from "../errors.js";
 import {
@@ -22,7 +22,7 @@ import { encodeValue } from "../values/codec.js";
 type Snapshot = Map<string, Entry | undefined>;
 
 /** `Store.lookup`. Its answer holds for one instant, however many reads the links take. */
-export function lookup<V>(
+export async function lookup<V>(
   view: View<V>,
   path: KeyPath,
   trace: LookupTrace | undefined,
@@ -30,39 +30,35 @@ export function lookup<V>(
   const report = reporterFor(trace);
   const names = path.toString() === "" ? [] : [view.names.full(path)];
   const footprint = { names, ranges: [partitionAround(PAST_TEXT)], writes: false };
-  return view.engine.turns.hold(footprint, async (due) => {
-    const search = new Search(view, path, due);
+  const { key, steps, snapshot } = await view.engine.hold(footprint, async (ticket) => {
+    const search = new Search(view, path, ticket);
     for (let tries = 1; ; tries++) {
-      const { key, steps, isSettled } = await search.run();
-      if (isSettled) {
-        for (const step of steps) report?.(step);
-        if (!key) return undefined;
-        const entry = search.snapshot.get(key.name);
-        if (entry) return view.key(entry);
-        // A default from a spec has to fit the schema like any stored value.
-        key.value = await view.value({
-          ...encodeValue(key.value),
-          name: view.names.full(key.name),
-        });
-        return key;
-      }
-      if (await backOff(tries, due, view.engine.timeout)) continue;
+      const { isSettled, ...found } = await search.run();
+      if (isSettled) return { ...found, snapshot: search.snapshot };
+      if (await ticket.budget.backOff(tries)) continue;
       const message = `The keys that ${quote(path.toString())} links to kept changing. Try again.`;
       throw new KeygroveError("CONFLICT", message, { keys: [path.toString()] });
     }
   });
+  for (const step of steps) report?.(step);
+  if (!key) return undefined;
+  const entry = snapshot.get(key.name);
+  if (entry) return view.key(entry);
+  // A default from a spec has to fit the schema like any stored value.
+  key.value = await view.value({ ...encodeValue(key.value), name: view.names.full(key.name) });
+  return key;
 }
 
 class Search<V> {
   readonly snapshot: Snapshot = new Map();
   readonly #view: View<V>;
   readonly #path: KeyPath;
-  readonly #due: number;
+  readonly #ticket: Ticket;
 
-  constructor(view: View<V>, path: KeyPath, due: number) {
+  constructor(view: View<V>, path: KeyPath, ticket: Ticket) {
     this.#view = view;
     this.#path = path;
-    this.#due = due;
+    this.#ticket = ticket;
   }
 
   /** `isSettled`: all that it used was there at one instant. If not, the snapshot is now newer. */
@@ -96,7 +92,7 @@ class Search<V> {
     const fullNames = names.map((name) => this.#storable(name));
     const wanted = fullNames.filter((name) => name !== undefined);
     const entries =
-      wanted.length > 0 ? await this.#view.engine.pipeline.submit(reading(wanted), this.#due) : [];
+      wanted.length > 0 ? await this.#view.engine.step(this.#ticket, reading(wanted)) : [];
     const found = new Map(wanted.map((name, at) => [name, entries[at]]));
     let hasChanged = false;
     for (const [at, name] of names.entries()) {

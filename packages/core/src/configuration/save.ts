@@ -1,5 +1,4 @@
-import type { Check, Commit, Entry } from "../contract/records.js";
-import { unchanged } from "../engine/updates.js";
+import type { Commit, Entry } from "../contract/records.js";
 import { writing } from "../engine/work.js";
 import { KeygroveError, quoteSome } from "../errors.js";
 import type { Baseline } from "../keys/baseline.js";
@@ -7,10 +6,11 @@ import { holdsSame, type Key, keyFromEntry, markStored } from "../keys/key.js";
 import type { KeySet } from "../keys/key-set.js";
 import { contains } from "../names/ranges.js";
 import { sortKey } from "../names/sort-key.js";
-import { assemble, stage, type Writes } from "../store/commits.js";
+import { StagedCommit } from "../store/staged-commit.js";
 import type { View } from "../store/view.js";
+import { unchanged } from "../updates/updates.js";
 import { encodeMeta } from "../values/meta.js";
-import { adopt, holdSet, isBusy, remember } from "./loaded-set.js";
+import { adopt, holdSet, isBusy, originsOf, remember } from "./loaded-set.js";
 
 /** Copies of a set's keys, by name. */
 type Copies<V> = ReadonlyMap<string, Key<V>>;
@@ -22,7 +22,7 @@ export function save<V>(
 ): Promise<{ written: number; deleted: number }> {
   // The set is saved as it is at the call, unless an earlier refresh or save may still change it.
   const atCall = isBusy(keys) ? undefined : copiesOf(keys);
-  return holdSet(view, keys, async (baseline, due) => {
+  return holdSet(view, keys, async (baseline, ticket) => {
     const copies = atCall ?? copiesOf(keys);
     const edited = [...copies.values()].filter((key) =>
       isEdited(key, baseline?.entries.get(key.name)),
@@ -30,18 +30,15 @@ export function save<V>(
     const removed = baseline ? removedFrom(baseline, copies) : [];
     if (edited.length + removed.length === 0) return { written: 0, deleted: 0 };
 
-    const commit = await view.withOwnNames(async () => {
-      const { checks, writes } = plan(view, baseline, edited, removed);
-      return assemble(view.engine, checks, writes);
-    });
-    const outcome = await view.withOwnNames(() =>
-      view.engine.pipeline.submit(writing(commit), due),
+    const commit = await view.withOwnNames(async () =>
+      plan(view, baseline, edited, removed).assemble(view.engine),
     );
+    const outcome = await view.withOwnNames(() => view.engine.step(ticket, writing(commit)));
     if (!outcome.ok) throw overtaken(outcome.conflicts.map((name) => view.names.relative(name)));
 
     const entries = applied(view, commit, baseline);
     for (const saved of edited) markSaved(keys, saved, entries.get(saved.name) as Entry);
-    if (baseline) remember(view, keys, { selection: baseline.selection, entries });
+    if (baseline) remember(originsOf(view), keys, { selection: baseline.selection, entries });
     return { written: edited.length, deleted: removed.length };
   });
 }
@@ -70,25 +67,24 @@ function plan<V>(
   baseline: Baseline | undefined,
   edited: readonly Key<V>[],
   removed: readonly Entry[],
-): { checks: Check[]; writes: Writes } {
-  const checks: Check[] = [];
-  const writes: Writes = new Map();
+): StagedCommit {
+  const staged = new StagedCommit();
   for (const key of edited) {
     const name = view.names.full(key.name);
     const loaded = baseline?.entries.get(key.name);
-    if (baseline) checks.push(unchanged(name, loaded));
+    if (baseline) staged.check(unchanged(name, loaded));
     const attributes = {
       meta: encodeMeta(key.meta, key.name),
       ttl: undefined,
       expiresAt: expiryToSave(key, loaded),
     };
-    stage(writes, name, view.content(name, key.value, attributes));
+    staged.write(name, view.content(name, key.value, attributes));
   }
   for (const entry of removed) {
-    checks.push(unchanged(entry.name, entry));
-    stage(writes, entry.name, undefined);
+    staged.check(unchanged(entry.name, entry));
+    staged.write(entry.name, undefined);
   }
-  return { checks, writes };
+  return staged;
 }
 
 /** The entries of `baseline` after `commit`. */

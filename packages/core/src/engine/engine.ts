@@ -1,68 +1,147 @@
 import { asFault } from "../adapter-kit/faults.js";
 import type { Adapter, Awaitable } from "../contract/adapter.js";
 import type { Check, Commit, Entry, Mutation, Outcome, Range } from "../contract/records.js";
+import { KeygroveError } from "../errors.js";
 import { crossPartitionError, namesIn } from "../names/partition.js";
-import { ALL_KEYS, NONE } from "./footprint.js";
-import { PendingCommit } from "./in-flight.js";
+import { Budget } from "./budget.js";
+import { callingTicket } from "./callback.js";
+import { Clock } from "./clock.js";
+import { describeKeys, type Footprint } from "./footprint.js";
 import { Link } from "./link.js";
-import { Pipeline } from "./pipeline.js";
+import { OrderTable } from "./order-table.js";
+import { PendingCommit } from "./pending-commit.js";
+import { Router } from "./router.js";
+import { Step } from "./step.js";
 import { Sweeper } from "./sweeper.js";
-import { Turns } from "./turns.js";
+import type { Call, Ticket } from "./ticket.js";
 import { Versions } from "./versions.js";
 import { reading, type Work, writing } from "./work.js";
+
+const MOST_PENDING_CALLS = 500_000;
+const MOST_PENDING_BYTES = 1024 * 1024 * 1024;
 
 /** What a handle and all its scopes share. It deals in full names and encoded values. */
 export class Engine {
   readonly adapter: Adapter;
-  readonly timeout: number;
   readonly partitioned: boolean;
+  readonly clock: Clock;
   readonly link: Link;
-  /** For the steps of a call that holds a turn. Any other call goes through `inOrder`. */
-  readonly pipeline: Pipeline;
-  readonly turns: Turns;
   readonly sweeper: Sweeper;
+  readonly table = new OrderTable();
+  /** Where updates and transactions that lost on a key wait for their turn to run again. */
+  readonly fairQueues = new OrderTable();
+  readonly #router: Router;
   readonly #versions = new Versions();
   readonly #running = new Set<Promise<unknown>>();
 
   constructor(adapter: Adapter, timeout: number, partitioned: boolean) {
     this.adapter = adapter;
-    this.timeout = timeout;
     this.partitioned = partitioned || adapter.capabilities.partitioned;
-    this.link = new Link(adapter, timeout);
-    this.pipeline = new Pipeline(this.link, timeout);
-    this.turns = new Turns(timeout);
+    this.clock = new Clock(timeout);
+    this.link = new Link(adapter, this.clock);
     this.sweeper = new Sweeper(this.link);
+    this.#router = new Router(this.link);
   }
 
-  /** Whether `read` and `write` would now finish within the call. */
-  get answersAtOnce(): boolean {
-    const { connection } = this.link;
-    return connection?.readNow !== undefined && connection.writeNow !== undefined && this.#isIdle;
+  /** Accepts a call and starts its time, unless too many are waiting. */
+  newCall(): Call {
+    if (
+      this.table.tickets >= MOST_PENDING_CALLS ||
+      this.#router.pendingBytes > MOST_PENDING_BYTES
+    ) {
+      const message =
+        "Too many calls are waiting for the backend to take another. Await some first.";
+      throw new KeygroveError("UNAVAILABLE", message);
+    }
+    return { budget: new Budget(this.clock), parent: callingTicket() };
   }
 
-  /** Does `work` after the earlier calls on its keys. */
-  inOrder<Request, Result>(work: Work<Request, Result>, due?: number): Promise<Result> {
-    if (this.turns.isIdle) return this.pipeline.submit(work, due);
-    return this.turns.pass(work, (until) => this.pipeline.submit(work, until), due);
+  /** Does one step under a ticket of its own. */
+  inOrder<Request, Result>(
+    work: Work<Request, Result>,
+    call: Call = this.newCall(),
+  ): Promise<Result> {
+    return this.#sendWhenReady(this.table.enter(work, call), work);
+  }
+
+  /** Holds a ticket for as long as `body` takes, which starts at once if nothing is ahead. */
+  async hold<T>(
+    footprint: Footprint,
+    body: (ticket: Ticket) => Promise<T>,
+    call: Call = this.newCall(),
+  ): Promise<T> {
+    const ticket = this.table.enter(footprint, call);
+    const late = (): Error =>
+      call.budget.timedOut(`waiting for earlier calls on ${describeKeys(footprint)}`);
+    let hasSucceeded = false;
+    try {
+      if (ticket.blocked > 0) await this.ready(ticket, late);
+      const result = await body(ticket);
+      hasSucceeded = true;
+      return result;
+    } finally {
+      ticket.release(hasSucceeded);
+    }
+  }
+
+  /** Resolves when `ticket` is ready, or rejects with what `late` gives. */
+  ready(ticket: Ticket, late: () => Error): Promise<void> {
+    return ticket.budget.within(granted(ticket), late, () => ticket.inheritTime());
+  }
+
+  /** Does a step of the call that holds `ticket`, which is ready. */
+  step<Request, Result>(
+    ticket: Ticket,
+    work: Work<Request, Result>,
+    budget: Budget = ticket.budget,
+  ): Promise<Result> {
+    ticket.retain();
+    const step = new Step(work, ticket, budget, this.#router);
+    step.onReady();
+    return step.result as Promise<Result>;
+  }
+
+  /** Like `step`, for several at once. Where they conflict with each other, they keep their order. */
+  steps<Request, Result>(
+    ticket: Ticket,
+    works: readonly Work<Request, Result>[],
+  ): Promise<Result>[] {
+    const table = new OrderTable();
+    const call = { budget: ticket.budget, parent: undefined };
+    const results = works.map((work) => this.#sendWhenReady(table.enter(work, call), work));
+    ticket.retain();
+    void table.drained().then(() => ticket.release(true));
+    return results;
+  }
+
+  /** Like `step`, for a call whose work has no bound: each answer starts its time over. */
+  async pagedStep<Request, Result>(ticket: Ticket, work: Work<Request, Result>): Promise<Result> {
+    const result = await this.step(ticket, work);
+    ticket.budget.renew();
+    return result;
   }
 
   /** Reads one key in call order: at once if the backend can and nothing is ahead. */
-  read(name: string): Awaitable<Entry | undefined> {
+  read(name: string, call?: Call): Awaitable<Entry | undefined> {
+    const entry = this.readNow(name);
+    return entry === null ? this.inOrder(reading(name), call) : entry;
+  }
+
+  /** Null if the key cannot be read at once. */
+  readNow(name: string): Entry | undefined | null {
     const { connection } = this.link;
-    if (connection?.readNow && this.#isIdle) {
-      try {
-        return connection.readNow(name);
-      } catch {
-        // The pipeline tries again, and reports the fault if it lasts.
-      }
+    try {
+      return connection?.readNow && this.table.isFree(name) ? connection.readNow(name) : null;
+    } catch {
+      // A step tries again, and reports the fault if it lasts.
+      return null;
     }
-    return this.inOrder(reading(name));
   }
 
   /** Applies a commit in call order: at once if the backend can and nothing is ahead. */
-  write(commit: Commit, due?: number): Awaitable<Outcome> {
+  write(commit: Commit, call?: Call): Awaitable<Outcome> {
     const { connection } = this.link;
-    if (!connection?.writeNow || !this.#isIdle) return this.inOrder(writing(commit), due);
+    if (!connection?.writeNow || !this.#isFree(commit)) return this.inOrder(writing(commit), call);
     try {
       return connection.writeNow(commit);
     } catch (thrown) {
@@ -75,11 +154,11 @@ export class Engine {
     const commit = new PendingCommit(this.#versions.next(), checks, mutations);
     const crossing = this.partitioned && crossPartitionError(namesIn(commit));
     if (crossing) throw crossing;
-    if (mutations.some(expires)) this.sweeper.expectExpiry();
+    for (const mutation of mutations) if (expires(mutation)) this.sweeper.expectExpiry();
     return commit;
   }
 
-  /** Makes `close` wait for a call that at times holds neither a turn nor a job. */
+  /** Makes `close` wait for a call that at times holds no ticket. */
   async keepOpenFor<T>(call: Promise<T>): Promise<T> {
     this.#running.add(call);
     try {
@@ -89,27 +168,43 @@ export class Engine {
     }
   }
 
-  /** Resolves once the steps and turns so far on `ranges` have settled. */
-  settled(ranges: readonly Range[]): Promise<void> {
-    const footprint = { names: NONE, ranges, writes: false };
-    return this.turns.settled(footprint).then(() => this.pipeline.settled());
+  /** Resolves once the calls so far on `ranges` have let go of their tickets. */
+  async settled(ranges: readonly Range[]): Promise<void> {
+    if (this.table.tickets === 0) return;
+    const call = { budget: new Budget(this.clock), parent: callingTicket() };
+    const barrier = this.table.barrier(ranges, call);
+    await granted(barrier);
+    barrier.release(false);
   }
 
   /** Finishes the calls already accepted, then disconnects. */
   async close(): Promise<void> {
-    while (!this.#isIdle || this.#running.size > 0) {
+    while (this.table.tickets > 0 || this.#running.size > 0) {
       await Promise.allSettled(this.#running);
-      await this.turns.settled(ALL_KEYS);
-      await this.pipeline.settled();
+      await this.table.drained();
     }
-    this.pipeline.stop();
     await this.sweeper.stop();
     await this.link.close();
   }
 
-  get #isIdle(): boolean {
-    return this.pipeline.isIdle && this.turns.isIdle;
+  #sendWhenReady<Request, Result>(ticket: Ticket, work: Work<Request, Result>): Promise<Result> {
+    const step = new Step(work, ticket, ticket.budget, this.#router);
+    ticket.holder = step;
+    if (ticket.blocked === 0) step.onReady();
+    return step.result as Promise<Result>;
   }
+
+  #isFree(commit: Commit): boolean {
+    const { table } = this;
+    return table.tickets === 0 || namesIn(commit).every((name) => table.isFree(name));
+  }
+}
+
+function granted(ticket: Ticket): Promise<void> {
+  return new Promise((onReady) => {
+    ticket.holder = { onReady };
+    if (ticket.blocked === 0) onReady();
+  });
 }
 
 function expires({ content }: Mutation): boolean {

@@ -1,7 +1,8 @@
 import { asFault } from "../adapter-kit/faults.js";
 import type { Adapter, Awaitable, Connection, Deadline } from "../contract/adapter.js";
 import { KeygroveError } from "../errors.js";
-import { deadlineIn, timedOut, within } from "./time.js";
+import { Budget } from "./budget.js";
+import type { Clock } from "./clock.js";
 
 /** The error for a call on a store that was closed. */
 export function closedError(): KeygroveError {
@@ -12,13 +13,13 @@ export function closedError(): KeygroveError {
 export class Link {
   connection: Connection | undefined;
   readonly #adapter: Adapter;
-  readonly #timeout: number;
+  readonly #clock: Clock;
   #connecting: Promise<Connection> | undefined;
   #isClosed = false;
 
-  constructor(adapter: Adapter, timeout: number) {
+  constructor(adapter: Adapter, clock: Clock) {
     this.#adapter = adapter;
-    this.#timeout = timeout;
+    this.#clock = clock;
   }
 
   connect(): Promise<Connection> {
@@ -40,18 +41,18 @@ export class Link {
     return this.#connecting;
   }
 
-  /** Calls the adapter outside the pipeline, within the timeout. A late result is `discard`ed. */
+  /** Calls the adapter for what needs no ticket, within the timeout. A late result is `discard`ed. */
   async bounded<T>(
     doing: string,
     call: (deadline: Deadline) => Awaitable<T>,
     discard?: (late: T) => unknown,
   ): Promise<T> {
+    const budget = new Budget(this.#clock);
     try {
-      // The adapter's deadline is the sooner one, so that its more exact error is the one seen.
-      const result = Promise.resolve(call(deadlineIn(this.#timeout * 0.9)));
-      return await within(deadlineIn(this.#timeout * 0.95), result, () => {
+      const result = Promise.resolve(call(budget.deadline()));
+      return await budget.within(result, () => {
         result.then(discard).catch(() => {});
-        return timedOut(doing, this.#timeout);
+        return budget.timedOut(doing);
       });
     } catch (thrown) {
       throw asFault(thrown, false);

@@ -3,7 +3,7 @@ import type { Commit, Entry, Outcome, Page, Range, Scan } from "../contract/reco
 import { KeygroveError } from "../errors.js";
 import { namesIn } from "../names/partition.js";
 import { type Footprint, NONE } from "./footprint.js";
-import { listOf } from "./in-flight.js";
+import { listOf } from "./pending-commit.js";
 
 /** One kind of request to a connection, and how several of them share a round trip. */
 export interface Operation<Request, Result> {

@@ -4,6 +4,7 @@ import { builtIn } from "./built-in.js";
 
 /** A callback that is waiting for its time. */
 export interface Timer {
+  /** The callback will not be called. */
   cancel(): void;
   /** Whether the process stays alive for it, as it does at first. */
   keepAlive(keep: boolean): void;

@@ -1,7 +1,7 @@
 import { checkOptions } from "../arguments.js";
-import type { Check, Condition } from "../contract/records.js";
+import type { Condition } from "../contract/records.js";
 import type { KeyInput } from "../names/key-path.js";
-import { commitInOrder, stage, type Writes } from "./commits.js";
+import { StagedCommit } from "./staged-commit.js";
 import type { Atomic, CommitResult, DeleteOptions, SetOptions } from "./store.js";
 import type { View } from "./view.js";
 import { attributesOf, checkOf, checksOf } from "./write-options.js";
@@ -9,8 +9,7 @@ import { attributesOf, checkOf, checksOf } from "./write-options.js";
 /** Collects one commit. Bad input is kept for `commit` to reject with, so a chain never throws. */
 export class AtomicBuilder<V> implements Atomic<V> {
   readonly #view: View<V>;
-  readonly #checks: Check[] = [];
-  readonly #writes: Writes = new Map();
+  readonly #staged = new StagedCommit();
   #refusal: { error: unknown } | undefined;
 
   constructor(view: View<V>) {
@@ -18,21 +17,21 @@ export class AtomicBuilder<V> implements Atomic<V> {
   }
 
   check(key: KeyInput, condition: Condition): this {
-    return this.#add(key, (name) => this.#checks.push(checkOf(name, condition)));
+    return this.#add(key, (name) => this.#staged.check(checkOf(name, condition)));
   }
 
   set(key: KeyInput, value: V, options?: SetOptions): this {
     return this.#add(key, (name) => {
-      stage(this.#writes, name, this.#view.content(name, value, attributesOf(options, name)));
-      this.#checks.push(...checksOf(name, options?.if));
+      this.#staged.write(name, this.#view.content(name, value, attributesOf(options, name)));
+      for (const check of checksOf(name, options?.if)) this.#staged.check(check);
     });
   }
 
   delete(key: KeyInput, options?: DeleteOptions): this {
     return this.#add(key, (name) => {
       checkOptions(options, ["if"]);
-      stage(this.#writes, name, undefined);
-      this.#checks.push(...checksOf(name, options?.if));
+      this.#staged.write(name, undefined);
+      for (const check of checksOf(name, options?.if)) this.#staged.check(check);
     });
   }
 
@@ -40,9 +39,7 @@ export class AtomicBuilder<V> implements Atomic<V> {
     const view = this.#view;
     view.requireOpen();
     if (this.#refusal) throw this.#refusal.error;
-    const { commit, outcome } = await view.withOwnNames(() =>
-      commitInOrder(view.engine, [...this.#checks], this.#writes),
-    );
+    const { commit, outcome } = await view.withOwnNames(() => this.#staged.apply(view.engine));
     if (outcome.ok) return { ok: true, version: commit.version };
     const conflicts = [...new Set(outcome.conflicts)].map((name) => view.names.relative(name));
     return { ok: false, conflicts };

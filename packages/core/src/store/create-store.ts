@@ -1,12 +1,11 @@
 import { isAdapter } from "../adapter-kit/is-adapter.js";
 import { checkFlag, checkOptions, invalidArgument } from "../arguments.js";
 import type { Adapter } from "../contract/adapter.js";
-import { ChangeFeed } from "../engine/change-feed.js";
 import { Engine } from "../engine/engine.js";
-import { Turns } from "../engine/turns.js";
-import { Updates } from "../engine/updates.js";
 import { KeygroveError } from "../errors.js";
 import { KeyPath } from "../names/key-path.js";
+import { Updates } from "../updates/updates.js";
+import { ChangeFeed } from "./change-feed.js";
 import { ScopeNames } from "./scope-names.js";
 import type { Store, StoreOptions } from "./store.js";
 import { StoreHandle } from "./store-handle.js";
@@ -36,7 +35,6 @@ export function createStore<V = unknown>(adapter: Adapter, options: StoreOptions
   const engine = new Engine(adapter, timeout, partitioned);
   return new StoreHandle(new View<V>(engine, new ScopeNames(KeyPath.from(""))), {
     updates: new Updates(engine),
-    reruns: new Turns(timeout),
     feed: new ChangeFeed(engine),
   });
 }

@@ -3,8 +3,8 @@ import type { Awaitable } from "../contract/adapter.js";
 import type { Entry, Page, Scan } from "../contract/records.js";
 import type { Engine } from "../engine/engine.js";
 import { NONE } from "../engine/footprint.js";
-import { pages, type Selection } from "../engine/pages.js";
 import { scanning } from "../engine/work.js";
+import { pages, type Selection } from "./pages.js";
 import type { Listing } from "./store.js";
 import type { View } from "./view.js";
 
@@ -13,11 +13,11 @@ export function visitPages(
   engine: Engine,
   selection: Selection,
   values: boolean,
-  visit: (page: readonly Entry[]) => Awaitable<unknown>,
+  visit: (page: readonly Entry[]) => void,
 ): Promise<void> {
-  const fetch = (scan: Scan): Promise<Page> => engine.pipeline.submit(scanning(scan));
-  return engine.turns.hold({ names: NONE, ranges: selection.ranges, writes: false }, async () => {
-    for await (const page of pages(selection, values, fetch)) await visit(page);
+  return engine.hold({ names: NONE, ranges: selection.ranges, writes: false }, async (ticket) => {
+    const fetch = (scan: Scan): Promise<Page> => engine.pagedStep(ticket, scanning(scan));
+    for await (const page of pages(selection, values, fetch)) visit(page);
   });
 }
 
@@ -31,7 +31,7 @@ export function listing<T>(
   return {
     async *[Symbol.asyncIterator]() {
       view.requireOpen();
-      // No turn is held between pages: the loop's body may well write.
+      // No ticket is held between pages: the loop's body may well write.
       const fetch = (scan: Scan): Promise<Page> => {
         view.requireOpen();
         return view.engine.inOrder(scanning(scan));
@@ -43,11 +43,14 @@ export function listing<T>(
 
     async toArray() {
       view.requireOpen();
-      const items: T[] = [];
-      await visitPages(view.engine, select(), values, async (page) => {
-        items.push(...(await mapAll(page, present)));
+      // A schema may use the store, so the ticket is not held for its verdicts.
+      const verdicts: Awaitable<T[]>[] = [];
+      await visitPages(view.engine, select(), values, (page) => {
+        const items = mapAll(page, present);
+        if (items instanceof Promise) items.catch(() => {});
+        verdicts.push(items);
       });
-      return items;
+      return (await Promise.all(verdicts)).flat();
     },
   };
 }

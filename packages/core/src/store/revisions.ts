@@ -1,9 +1,8 @@
 import { checkFunction, checkOptions, invalidArgument } from "../arguments.js";
 import { awaitable, chain } from "../awaitable.js";
-import type { Content } from "../contract/records.js";
-import type { Revision } from "../engine/revision-round.js";
-import type { Updates } from "../engine/updates.js";
 import { describe, KeygroveError, quote } from "../errors.js";
+import type { Revision } from "../updates/update.js";
+import type { Updates } from "../updates/updates.js";
 import { decodeValue } from "../values/codec.js";
 import type { View } from "./view.js";
 import { type Attributes, attributesOf, NO_ATTRIBUTES } from "./write-options.js";
@@ -18,9 +17,8 @@ export async function update<V>(
   change: Change<V>,
 ): Promise<V> {
   checkFunction("The change", change);
-  const { revise, result } = revision(view, name, change, NO_ATTRIBUTES);
-  await updates.apply(name, revise);
-  return result();
+  const revise = revision(view, name, change, NO_ATTRIBUTES);
+  return decodeValue(await updates.apply(name, revise, true)) as V;
 }
 
 /** `Store.increment` on a full name. */
@@ -42,34 +40,19 @@ export async function increment(
       throw cannotIncrement(name, `${old} + ${by} is not exact`);
     return sum;
   };
-  const { revise, result } = revision<unknown>(view, name, add, attributesOf(options, name));
-  // Unlike a user's callback, adding makes no calls of its own, so it needs no turn to be in order.
-  if (!updates.applyAtOnce(name, revise)) await updates.apply(name, revise);
-  return result() as number;
+  const revise = revision<unknown>(view, name, add, attributesOf(options, name));
+  // Adding neither waits nor makes calls of its own. A schema may do both.
+  const runsUserCode = view.hasSchemaFor(name);
+  const stored = runsUserCode ? undefined : updates.applyAtOnce(name, revise);
+  return decodeValue(stored ?? (await updates.apply(name, revise, runsUserCode))) as number;
 }
 
 /** `ifNew` is what the key gets beside its value if this creates it. */
-function revision<V>(
-  view: View<V>,
-  name: string,
-  change: Change<V>,
-  ifNew: Attributes,
-): { revise: Revision; result(): V } {
-  let latest: Content;
-  let runs = 0;
-  const revise: Revision = (current) => {
-    const run = ++runs;
-    return chain(current && view.value({ kind: current.kind, data: current.data, name }), (old) =>
-      chain(awaitable(change(old)), (value) =>
-        chain(view.content(name, value, current ?? ifNew), (content) => {
-          // A run that was given up on may end after the one that counts.
-          if (run === runs) latest = content;
-          return content;
-        }),
-      ),
+function revision<V>(view: View<V>, name: string, change: Change<V>, ifNew: Attributes): Revision {
+  return (current) =>
+    chain(current && view.value({ kind: current.kind, data: current.data, name }), (old) =>
+      chain(awaitable(change(old)), (value) => view.content(name, value, current ?? ifNew)),
     );
-  };
-  return { revise, result: () => decodeValue(latest) as V };
 }
 
 function cannotIncrement(name: string, reason: string): KeygroveError {

@@ -1,5 +1,4 @@
 import type { Range } from "../contract/records.js";
-import type { Selection } from "../engine/pages.js";
 import { quote } from "../errors.js";
 import { canonicalName, prefixPath, withinKeyLimit } from "../names/canonical-name.js";
 import { type KeyInput, KeyPath } from "../names/key-path.js";
@@ -17,6 +16,7 @@ import {
   sortKeyOf,
 } from "../names/sort-key.js";
 import { checkListOptions, rangesOf } from "./list-options.js";
+import type { Selection } from "./pages.js";
 import type { ListOptions } from "./store.js";
 
 /** Sort keys in `range` start with `inner` in the scope, and with `outer` in the store. */

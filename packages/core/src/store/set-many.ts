@@ -1,14 +1,15 @@
 import { invalidArgument, itemsOf } from "../arguments.js";
 import { chain, mapAll } from "../awaitable.js";
-import type { Commit } from "../contract/records.js";
-import type { Engine } from "../engine/engine.js";
+import type { Commit, Outcome } from "../contract/records.js";
 import { NONE } from "../engine/footprint.js";
-import { writing } from "../engine/work.js";
+import { type Work, writing } from "../engine/work.js";
 import { KeygroveError } from "../errors.js";
 import type { KeyInput } from "../names/key-path.js";
 import type { SetOptions } from "./store.js";
 import type { View } from "./view.js";
 import { attributesOf, checksOf } from "./write-options.js";
+
+type Write = Work<Commit, Outcome>;
 
 const KEYS_A_STEP = 2048;
 const BYTES_A_STEP = 32 * 1024 * 1024;
@@ -33,26 +34,30 @@ export async function setMany<V>(
     );
   });
   if (commits instanceof Promise) commits.catch(() => {});
-  await engine.turns.hold({ names, ranges: NONE, writes: true }, async () =>
-    writeInSteps(engine, await commits),
-  );
+  await engine.hold({ names, ranges: NONE, writes: true }, async (ticket) => {
+    for (const step of stepsOf(await commits)) {
+      const results = await Promise.allSettled(engine.steps(ticket, step));
+      const failures = results.flatMap((result) =>
+        result.status === "rejected" ? [result.reason as unknown] : [],
+      );
+      if (failures.length > 0) throw failures.find(isOutcomeUnknown) ?? failures[0];
+      ticket.budget.renew();
+    }
+  });
 }
 
-async function writeInSteps({ pipeline }: Engine, commits: readonly Commit[]): Promise<void> {
+function* stepsOf(commits: readonly Commit[]): Generator<Write[]> {
   for (let next = 0; next < commits.length; ) {
-    const step: Promise<unknown>[] = [];
+    const step: Write[] = [];
     for (
       let bytes = 0;
       bytes < BYTES_A_STEP && step.length < KEYS_A_STEP && next < commits.length;
     ) {
       const work = writing(commits[next++] as Commit);
       bytes += work.bytes;
-      step.push(pipeline.submit(work));
+      step.push(work);
     }
-    const failures = (await Promise.allSettled(step)).flatMap((result) =>
-      result.status === "rejected" ? [result.reason as unknown] : [],
-    );
-    if (failures.length > 0) throw failures.find(isOutcomeUnknown) ?? failures[0];
+    yield step;
   }
 }
 

@@ -5,11 +5,7 @@ import { lookup } from "../configuration/lookup.js";
 import { save } from "../configuration/save.js";
 import type { Awaitable } from "../contract/adapter.js";
 import type { Commit, Entry, Outcome } from "../contract/records.js";
-import type { ChangeFeed } from "../engine/change-feed.js";
-import { deleteSelection } from "../engine/delete-tree.js";
-import { oneMutation } from "../engine/in-flight.js";
-import type { Turns } from "../engine/turns.js";
-import type { Updates } from "../engine/updates.js";
+import { oneMutation } from "../engine/pending-commit.js";
 import { reading } from "../engine/work.js";
 import type { LookupTrace } from "../keys/cascade.js";
 import type { Key } from "../keys/key.js";
@@ -17,11 +13,14 @@ import type { KeySet } from "../keys/key-set.js";
 import { prefixPath } from "../names/canonical-name.js";
 import { type KeyInput, KeyPath } from "../names/key-path.js";
 import { invalidKey } from "../names/parsed-name.js";
+import type { Updates } from "../updates/updates.js";
 import { AtomicBuilder } from "./atomic.js";
-import { commitInOrder } from "./commits.js";
+import type { ChangeFeed } from "./change-feed.js";
+import { deleteSelection } from "./delete-tree.js";
 import { listing, visitPages } from "./listing.js";
 import { increment, update } from "./revisions.js";
 import { setMany } from "./set-many.js";
+import { StagedCommit } from "./staged-commit.js";
 import type { StandardSchemaV1 } from "./standard-schema.js";
 import type {
   Atomic,
@@ -43,7 +42,6 @@ import { attributesOf, checksOf } from "./write-options.js";
 /** What coordinates the calls of a handle and all its scopes. */
 export interface Coordinators {
   readonly updates: Updates;
-  readonly reruns: Turns;
   readonly feed: ChangeFeed;
 }
 
@@ -88,7 +86,10 @@ export class StoreHandle<V> implements Store<V> {
     const checks = checksOf(name, options?.if);
     const content = view.content(name, value, attributes);
     if (content instanceof Promise) {
-      const { commit, outcome } = await commitInOrder(engine, checks, new Map([[name, content]]));
+      const staged = new StagedCommit();
+      staged.write(name, content);
+      for (const check of checks) staged.check(check);
+      const { commit, outcome } = await staged.apply(engine);
       return setResult(commit, outcome);
     }
     const commit = engine.commitOf(checks, oneMutation(name, content));
@@ -158,7 +159,7 @@ export class StoreHandle<V> implements Store<V> {
   async transaction<R>(body: (tx: Transaction<V>) => Promise<R> | R): Promise<R> {
     const view = this.#open();
     checkFunction("The body", body);
-    return view.keepOpenFor(transact(view, this.#shared.reruns, body));
+    return view.keepOpenFor(transact(view, body));
   }
 
   async update(key: KeyInput, change: (old: V | undefined) => V | Promise<V>): Promise<V> {
@@ -208,9 +209,7 @@ export class StoreHandle<V> implements Store<V> {
       throw invalidArgument("signal", "an AbortSignal", signal);
     }
     const watch = new Watch(view, view.names.select(prefix));
-    return view.engine.keepOpenFor(
-      watch.start((listener) => this.#shared.feed.listen(listener), signal),
-    );
+    return view.engine.keepOpenFor(watch.start(this.#shared.feed, signal));
   }
 
   scope<T = V>(
@@ -225,7 +224,7 @@ export class StoreHandle<V> implements Store<V> {
 
   async info(): Promise<StoreInfo> {
     const view = this.#open();
-    const { adapter, link, partitioned, timeout } = view.engine;
+    const { adapter, link, partitioned, clock } = view.engine;
     await link.connect();
     const { name: backend, location, capabilities } = adapter;
     return {
@@ -234,7 +233,7 @@ export class StoreHandle<V> implements Store<V> {
       identity: view.identity,
       ...capabilities,
       partitioned,
-      timeout,
+      timeout: clock.timeout,
     };
   }
 

@@ -1,41 +1,31 @@
 import { checkOptions } from "../arguments.js";
+import { awaitable } from "../awaitable.js";
 import type { Awaitable } from "../contract/adapter.js";
-import type { Check, Entry } from "../contract/records.js";
+import type { Entry } from "../contract/records.js";
 import { NONE } from "../engine/footprint.js";
-import { backOff, deadlineAt, now, timedOut, within } from "../engine/time.js";
-import type { Turns } from "../engine/turns.js";
-import { unchanged } from "../engine/updates.js";
+import type { Call } from "../engine/ticket.js";
 import { KeygroveError, quoteSome } from "../errors.js";
 import type { Key } from "../keys/key.js";
 import type { KeyInput } from "../names/key-path.js";
-import { commitInOrder, stage, type Writes } from "./commits.js";
+import { rerun, type Verdict } from "../updates/reruns.js";
+import { unchanged } from "../updates/updates.js";
+import { StagedCommit } from "./staged-commit.js";
 import type { SetOptions, Transaction } from "./store.js";
 import type { View } from "./view.js";
 import { attributesOf } from "./write-options.js";
 
-const MOST_TRIES = 100;
-
 type Body<V, R> = (tx: Transaction<V>) => Awaitable<R>;
-type Verdict<R> = { result: R } | { conflicts: readonly string[] };
 
-/**
- * Runs `body` until it commits. Reruns on one handle take `reruns` turns on the keys that they
- * lost on, or all but one of them would lose again.
- */
-export async function transact<V, R>(view: View<V>, reruns: Turns, body: Body<V, R>): Promise<R> {
-  const { timeout } = view.engine;
-  const due = now() + timeout;
-  const first = await new Attempt(view, due).run(body, NONE);
+/** Runs `body` until it commits. Its first run holds nothing, and makes no other call wait. */
+export async function transact<V, R>(view: View<V>, body: Body<V, R>): Promise<R> {
+  const attempt = (call: Call, late: () => Error): Promise<Verdict<R>> =>
+    new Attempt(view, call).run(body, late);
+  const call = view.engine.newCall();
+  const first = await attempt(call, () =>
+    call.budget.timedOut("waiting for the body of a transaction"),
+  );
   if ("result" in first) return first.result;
-  return reruns.hold({ names: first.conflicts, ranges: NONE, writes: true }, async () => {
-    let { conflicts } = first;
-    for (let tries = 1; tries < MOST_TRIES && (await backOff(tries, due, timeout)); tries++) {
-      const verdict = await new Attempt(view, due).run(body, conflicts);
-      if ("result" in verdict) return verdict.result;
-      conflicts = verdict.conflicts;
-    }
-    throw outOfTries(view, conflicts);
-  });
+  return rerun(view.engine, call, first, attempt, (conflicts) => outOfTries(view, conflicts));
 }
 
 function outOfTries(view: View<unknown>, conflicts: readonly string[]): KeygroveError {
@@ -47,14 +37,14 @@ function outOfTries(view: View<unknown>, conflicts: readonly string[]): Keygrove
 /** One run of a transaction's body. */
 class Attempt<V> implements Transaction<V> {
   readonly #view: View<V>;
-  readonly #due: number;
+  readonly #call: Call;
   readonly #reads = new Map<string, Awaitable<Entry | undefined>>();
-  readonly #writes: Writes = new Map();
+  readonly #staged = new StagedCommit();
   #hasEnded = false;
 
-  constructor(view: View<V>, due: number) {
+  constructor(view: View<V>, call: Call) {
     this.#view = view;
-    this.#due = due;
+    this.#call = call;
   }
 
   async get(key: KeyInput): Promise<V | undefined> {
@@ -70,38 +60,39 @@ class Attempt<V> implements Transaction<V> {
   set(key: KeyInput, value: V, options?: Omit<SetOptions, "if">): void {
     const name = this.#nameOf(key);
     checkOptions(options, ["ttl", "expiresAt", "meta"]);
-    stage(this.#writes, name, this.#view.content(name, value, attributesOf(options, name)));
+    this.#staged.write(name, this.#view.content(name, value, attributesOf(options, name)));
   }
 
   delete(key: KeyInput): void {
-    stage(this.#writes, this.#nameOf(key), undefined);
+    this.#staged.write(this.#nameOf(key), undefined);
   }
 
-  /** `lostOn`: the conflicts of the run before, which are to blame if time runs out in this one. */
-  async run<R>(body: Body<V, R>, lostOn: readonly string[]): Promise<Verdict<R>> {
-    const { engine } = this.#view;
-    const deadline = deadlineAt(this.#due);
-    const late = (): Error =>
-      lostOn.length > 0
-        ? outOfTries(this.#view, lostOn)
-        : timedOut("waiting for the body of a transaction", engine.timeout);
+  /** `late` gives the error for a body that runs out of time. */
+  async run<R>(body: Body<V, R>, late: () => Error): Promise<Verdict<R>> {
+    const { budget } = this.#call;
+    const startedAt = budget.clock.time;
+    const lost = (conflicts: readonly string[]): Verdict<R> => {
+      const reads = [...this.#reads.keys()];
+      return { conflicts, reads, took: budget.clock.time - startedAt };
+    };
     let result: R;
     try {
-      result = await within(deadline, body(this), late);
+      const pending = awaitable(body(this));
+      result = await (pending instanceof Promise ? budget.within(pending, late) : pending);
     } catch (error) {
       this.#hasEnded = true;
       // The body may have failed only because it saw keys from before and after another commit.
+      // If that cannot be told, its error stands.
       const conflicts =
-        deadline.remaining() > 0 && this.#reads.size > 1 ? await this.#stale() : NONE;
+        !budget.isSpent && this.#reads.size > 1
+          ? await this.#commit(new StagedCommit()).catch(() => NONE)
+          : NONE;
       if (conflicts.length === 0) throw error;
-      return { conflicts };
+      return lost(conflicts);
     }
     this.#hasEnded = true;
-    const checks = await this.#checks();
-    const { outcome } = await this.#view.withOwnNames(() =>
-      commitInOrder(engine, checks, this.#writes, this.#due),
-    );
-    return outcome.ok ? { result } : { conflicts: outcome.conflicts };
+    const conflicts = await this.#view.withOwnNames(() => this.#commit(this.#staged));
+    return conflicts.length === 0 ? { result } : lost(conflicts);
   }
 
   #nameOf(key: KeyInput): string {
@@ -113,30 +104,25 @@ class Attempt<V> implements Transaction<V> {
   }
 
   async #entry(name: string): Promise<Entry | undefined> {
-    if (!this.#writes.has(name)) {
-      if (!this.#reads.has(name)) this.#reads.set(name, this.#view.engine.read(name));
+    const written = this.#staged.written(name);
+    if (!written) {
+      if (!this.#reads.has(name)) this.#reads.set(name, this.#view.engine.read(name, this.#call));
       return this.#reads.get(name);
     }
-    const content = await this.#writes.get(name);
+    const content = await written.content;
     if (!content || (content.expiresAt ?? Number.POSITIVE_INFINITY) <= Date.now()) return undefined;
     const expiresAt = content.ttl === undefined ? content.expiresAt : Date.now() + content.ttl;
     return { ...content, name, version: "", expiresAt };
   }
 
-  /** A read that failed showed the body nothing, so it needs no check. */
-  async #checks(): Promise<Check[]> {
+  /** Applies `staged` if all that was read is unchanged, and else gives the keys that changed. */
+  async #commit(staged: StagedCommit): Promise<readonly string[]> {
     const names = [...this.#reads.keys()];
-    const reads = await Promise.allSettled(this.#reads.values());
-    return reads.flatMap((read, at) =>
-      read.status === "fulfilled" ? [unchanged(names[at] as string, read.value)] : [],
-    );
-  }
-
-  /** The keys that changed since they were read. If that cannot be told, the body's error stands. */
-  async #stale(): Promise<readonly string[]> {
-    return commitInOrder(this.#view.engine, await this.#checks(), new Map(), this.#due).then(
-      ({ outcome }) => (outcome.ok ? NONE : outcome.conflicts),
-      () => NONE,
-    );
+    for (const [at, read] of (await Promise.allSettled(this.#reads.values())).entries()) {
+      // A read that failed showed the body nothing, so it needs no check.
+      if (read.status === "fulfilled") staged.check(unchanged(names[at] as string, read.value));
+    }
+    const { outcome } = await staged.apply(this.#view.engine, this.#call);
+    return outcome.ok ? NONE : outcome.conflicts;
   }
 }

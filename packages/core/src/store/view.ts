@@ -2,10 +2,10 @@ import { invalidArgument } from "../arguments.js";
 import { awaitable, chain } from "../awaitable.js";
 import type { Awaitable } from "../contract/adapter.js";
 import type { Content, EncodedValue, Entry } from "../contract/records.js";
+import { Budget } from "../engine/budget.js";
 import type { Engine } from "../engine/engine.js";
-import { PendingContent } from "../engine/in-flight.js";
 import { closedError } from "../engine/link.js";
-import { deadlineIn, timedOut, within } from "../engine/time.js";
+import { PendingContent } from "../engine/pending-commit.js";
 import { KeygroveError, quote } from "../errors.js";
 import { type Key, keyFromEntry } from "../keys/key.js";
 import { decodeValue, encodeValue } from "../values/codec.js";
@@ -80,7 +80,7 @@ export class View<V> {
 
   /** What to store for `value` under the full `name`. Waits only for a schema that does. */
   content(name: string, value: unknown, attributes: Attributes): Awaitable<Content> {
-    if (!this.#hasSchemaFor(name)) return new PendingContent(encodeValue(value, name), attributes);
+    if (!this.hasSchemaFor(name)) return new PendingContent(encodeValue(value, name), attributes);
     return chain(this.#validate(name, value), (output) => {
       const content = new PendingContent(encodeValue(output, name), attributes);
       if (sameValue(output, value)) return content;
@@ -98,7 +98,7 @@ export class View<V> {
   value(stored: EncodedValue & { name: string }): Awaitable<V> {
     const value = decodeValue(stored);
     return (
-      this.#hasSchemaFor(stored.name) ? this.#validate(stored.name, value) : value
+      this.hasSchemaFor(stored.name) ? this.#validate(stored.name, value) : value
     ) as Awaitable<V>;
   }
 
@@ -135,7 +135,7 @@ export class View<V> {
   }
 
   /** A `spec:/` key describes a value in its meta, and its own value means nothing. */
-  #hasSchemaFor(name: string): boolean {
+  hasSchemaFor(name: string): boolean {
     return this.#schemas.length > 0 && !this.names.relative(name).startsWith("spec:/");
   }
 
@@ -154,9 +154,10 @@ export class View<V> {
 
   #bounded<T>(name: string, verdict: Awaitable<T>): Awaitable<T> {
     if (!(verdict instanceof Promise)) return verdict;
-    const { timeout } = this.engine;
-    const late = (): Error => timedOut(`waiting for the schema of ${quote(name)}`, timeout);
-    return within(deadlineIn(timeout), verdict, late);
+    const budget = new Budget(this.engine.clock);
+    return budget.within(verdict, () =>
+      budget.timedOut(`waiting for the schema of ${quote(name)}`),
+    );
   }
 }
 

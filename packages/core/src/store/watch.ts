@@ -1,8 +1,9 @@
-import type { ChangeListener } from "../contract/adapter.js";
 import type { Entry, Page, Scan } from "../contract/records.js";
-import { pages, type Selection, selects } from "../engine/pages.js";
 import { reading, scanning } from "../engine/work.js";
 import { KeygroveError } from "../errors.js";
+import { startTimer, type Timer } from "../runtime/timers.js";
+import type { ChangeFeed, Subscriber } from "./change-feed.js";
+import { pages, type Selection } from "./pages.js";
 import type { Change } from "./store.js";
 import type { View } from "./view.js";
 
@@ -17,7 +18,7 @@ const IDLE_MILLISECONDS = 3_600_000;
  * it end on the current state when hints were lost. Keys are read only as the consumer asks, so
  * one that is slow holds no values and a bounded number of hints.
  */
-export class Watch<V> implements AsyncIterableIterator<Change<V>>, ChangeListener {
+export class Watch<V> implements AsyncIterableIterator<Change<V>>, Subscriber {
   readonly #view: View<V>;
   readonly #selection: Selection;
   readonly #versions = new Map<string, string>();
@@ -36,16 +37,13 @@ export class Watch<V> implements AsyncIterableIterator<Change<V>>, ChangeListene
   }
 
   /** Listens first and lists second, so that nothing falls between. */
-  async start(
-    feed: (listener: ChangeListener) => Promise<() => void>,
-    signal?: AbortSignal,
-  ): Promise<this> {
+  async start(feed: ChangeFeed, signal?: AbortSignal): Promise<this> {
     const end = (): void => this.#end();
     signal?.addEventListener("abort", end);
     this.#cleanups.push(this.#view.onClose(end), () => signal?.removeEventListener("abort", end));
     if (signal?.aborted) end();
     try {
-      if (!this.#hasEnded) this.#cleanups.push(await feed(this));
+      if (!this.#hasEnded) this.#cleanups.push(await feed.listen(this.#selection.ranges, this));
       for await (const page of this.#pages()) {
         for (const { name, version } of page) this.#versions.set(name, version);
       }
@@ -58,10 +56,9 @@ export class Watch<V> implements AsyncIterableIterator<Change<V>>, ChangeListene
     return this;
   }
 
-  changed(names: readonly string[]): void {
-    for (const name of names) if (selects(this.#selection, name)) this.#hints.add(name);
-    if (this.#hints.size > MOST_HINTS) this.missed();
-    else if (this.#hints.size > 0) this.#wake?.();
+  changed(name: string): void {
+    if (this.#hints.add(name).size > MOST_HINTS) this.missed();
+    else this.#wake?.();
   }
 
   missed(): void {
@@ -112,12 +109,12 @@ export class Watch<V> implements AsyncIterableIterator<Change<V>>, ChangeListene
 
   /** The timer also keeps the process alive for a waiting consumer, on every backend alike. */
   async #pause(milliseconds: number): Promise<void> {
-    let timer: ReturnType<typeof setTimeout> | undefined;
+    let timer: Timer | undefined;
     await new Promise<void>((resolve) => {
       this.#wake = resolve;
-      timer = setTimeout(resolve, milliseconds);
+      timer = startTimer(resolve, milliseconds);
     });
-    clearTimeout(timer);
+    timer?.cancel();
   }
 
   #takeHints(): string[] {

@@ -7,40 +7,8 @@ import type {
   Content,
   EncodedValue,
   Mutation,
-  Range,
   ValueKind,
 } from "../contract/records.js";
-import type { KeygroveError } from "../errors.js";
-import type { Operation, Work } from "./work.js";
-
-/** Work that a caller is waiting for. */
-export class Job implements Work {
-  readonly operation: Operation<unknown, unknown>;
-  readonly request: unknown;
-  readonly names: readonly string[];
-  readonly ranges: readonly Range[];
-  readonly writes: boolean;
-  readonly bytes: number;
-  readonly due: number;
-  readonly resolve: (result: never) => void;
-  readonly reject: (error: KeygroveError) => void;
-  /** Known once there is a connection. */
-  route: string | undefined;
-  /** `sent` lasts only while the backend may be acting on it. */
-  state: "waiting" | "sent" | "settled" = "waiting";
-
-  constructor(work: Work, due: number, resolve: Job["resolve"], reject: Job["reject"]) {
-    this.operation = work.operation;
-    this.request = work.request;
-    this.names = work.names;
-    this.ranges = work.ranges;
-    this.writes = work.writes;
-    this.bytes = work.bytes;
-    this.due = due;
-    this.resolve = resolve;
-    this.reject = reject;
-  }
-}
 
 /** A `Commit`. */
 export class PendingCommit implements Commit {

@@ -1,13 +1,14 @@
 import type { Entry, Range } from "../contract/records.js";
+import { Budget } from "../engine/budget.js";
+import type { Engine } from "../engine/engine.js";
+import { NONE } from "../engine/footprint.js";
+import type { Ticket } from "../engine/ticket.js";
+import { erasing, scanning, writing } from "../engine/work.js";
 import { KeygroveError, quoteSome } from "../errors.js";
 import { partitionOf } from "../names/partition.js";
 import { beyond, clip, partitionAround, partitionOfRanges } from "../names/ranges.js";
 import { sortKey } from "../names/sort-key.js";
-import type { Engine } from "./engine.js";
-import { NONE } from "./footprint.js";
 import { pages, type Selection } from "./pages.js";
-import { backOff, now } from "./time.js";
-import { erasing, scanning, writing } from "./work.js";
 
 /** A step takes about this many keys, and then the rest of the partition that it is in. */
 const KEYS_A_STEP = 2048;
@@ -15,29 +16,38 @@ const KEYS_A_STEP = 2048;
 /** Deletes `selection`, each partition's share at once, and says how many keys went. */
 export function deleteSelection(engine: Engine, selection: Selection): Promise<number> {
   const { ranges, mostParts, limit } = selection;
-  return engine.turns.hold({ names: NONE, ranges, writes: true }, async () => {
+  return engine.hold({ names: NONE, ranges, writes: true }, async (ticket) => {
     const connection = await engine.link.connect();
     const isWholeRanges = mostParts === undefined && limit === Number.POSITIVE_INFINITY;
     return isWholeRanges && connection.erase
-      ? eraseInSteps(engine, ranges)
-      : deleteListed(engine, selection);
+      ? eraseInSteps(engine, ticket, ranges)
+      : deleteListed(engine, ticket, selection);
   });
 }
 
-async function eraseInSteps(engine: Engine, all: readonly Range[]): Promise<number> {
+async function eraseInSteps(
+  engine: Engine,
+  ticket: Ticket,
+  all: readonly Range[],
+): Promise<number> {
   let deleted = 0;
   for (let ranges = all; ranges.length > 0; ) {
-    const end = await endOfStep(engine, ranges);
-    deleted += (await engine.pipeline.submit(erasing(end ? clip(ranges, { end }) : ranges))) ?? 0;
+    const end = await endOfStep(engine, ticket, ranges);
+    deleted += (await engine.pagedStep(ticket, erasing(end ? clip(ranges, { end }) : ranges))) ?? 0;
     ranges = end ? clip(ranges, { start: end }) : [];
   }
   return deleted;
 }
 
 /** Undefined if one step can take all that is left. */
-async function endOfStep(engine: Engine, ranges: readonly Range[]): Promise<string | undefined> {
+async function endOfStep(
+  engine: Engine,
+  ticket: Ticket,
+  ranges: readonly Range[],
+): Promise<string | undefined> {
   if (partitionOfRanges(ranges) !== undefined) return undefined;
-  const { entries, more } = await engine.pipeline.submit(
+  const { entries, more } = await engine.pagedStep(
+    ticket,
     scanning({ ranges, reverse: false, limit: KEYS_A_STEP, maxBytes: 2 ** 30, values: false }),
   );
   const last = entries.at(-1);
@@ -45,22 +55,28 @@ async function endOfStep(engine: Engine, ranges: readonly Range[]): Promise<stri
 }
 
 /** Lists a step and deletes it by version. If another writer got between, lists it again. */
-async function deleteListed(engine: Engine, selection: Selection): Promise<number> {
+async function deleteListed(engine: Engine, ticket: Ticket, selection: Selection): Promise<number> {
   let { ranges } = selection;
   let deleted = 0;
   let losses = 0;
-  let due = now() + engine.timeout;
+  let retries = new Budget(engine.clock);
   for (;;) {
-    const step = await listStep(engine, { ...selection, ranges, limit: selection.limit - deleted });
+    const step = await listStep(engine, ticket, {
+      ...selection,
+      ranges,
+      limit: selection.limit - deleted,
+    });
     const last = step.at(-1)?.at(-1);
     if (!last) return deleted;
-    const spared = (await Promise.all(step.map((group) => deleteGroup(engine, group)))).flat();
+    const spared = (
+      await Promise.all(step.map((group) => deleteGroup(engine, ticket, group)))
+    ).flat();
     deleted += step.flat().length - spared.length;
     if (spared.length === 0) {
       ranges = beyond(ranges, sortKey(last.name), selection.reverse);
       losses = 0;
-      due = now() + engine.timeout;
-    } else if (!(await backOff(++losses, due, engine.timeout))) {
+      retries = new Budget(engine.clock);
+    } else if (!(await retries.backOff(++losses))) {
       const keys = spared.map(({ name }) => name);
       const message = `Other writers kept changing ${quoteSome(keys)}, which were not deleted. Try again.`;
       throw new KeygroveError("CONFLICT", message, { keys });
@@ -69,12 +85,12 @@ async function deleteListed(engine: Engine, selection: Selection): Promise<numbe
 }
 
 /** The first entries of `selection`, in whole partitions. */
-async function listStep(engine: Engine, selection: Selection): Promise<Entry[][]> {
+async function listStep(engine: Engine, ticket: Ticket, selection: Selection): Promise<Entry[][]> {
   const groups: Entry[][] = [];
   let partition: string | undefined;
   let listed = 0;
   for await (const page of pages(selection, false, (scan) =>
-    engine.pipeline.submit(scanning(scan)),
+    engine.pagedStep(ticket, scanning(scan)),
   )) {
     for (const entry of page) {
       const own = partitionOf(entry.name);
@@ -89,20 +105,20 @@ async function listStep(engine: Engine, selection: Selection): Promise<Entry[][]
 }
 
 /** Deletes all of `group` or none, and returns the entries that it spared. */
-async function deleteGroup(engine: Engine, group: Entry[]): Promise<Entry[]> {
+async function deleteGroup(engine: Engine, ticket: Ticket, group: Entry[]): Promise<Entry[]> {
   const commit = engine.commitOf(
     group.map(({ name, version }) => ({ name, condition: { version } })),
     group.map(({ name }) => ({ name, content: undefined })),
   );
   try {
-    return (await engine.pipeline.submit(writing(commit))).ok ? [] : group;
+    return (await engine.pagedStep(ticket, writing(commit))).ok ? [] : group;
   } catch (error) {
     // A mount can divide a partition, and then no commit spans it.
     const spans = error instanceof KeygroveError && error.code === "CROSS_PARTITION";
     if (!spans || group.length === 1) throw error;
     const divide = group.findIndex(({ name }) => name === error.keys[1]);
     if (divide < 1) throw error;
-    const before = await deleteGroup(engine, group.slice(0, divide));
-    return before.concat(await deleteGroup(engine, group.slice(divide)));
+    const before = await deleteGroup(engine, ticket, group.slice(0, divide));
+    return before.concat(await deleteGroup(engine, ticket, group.slice(divide)));
   }
 }

@@ -1,0 +1,99 @@
+import type { Connection } from "../contract/adapter.js";
+import { Batch, type BatchLane } from "./batch.js";
+import { Step } from "./step.js";
+import type { Ticket } from "./ticket.js";
+
+const MOST_BATCH_KEYS = 512;
+/** Fewer than this are not worth a second round trip. */
+const LEAST_SHARE = 16;
+
+/** Equal for steps that share a lane. */
+export function laneOf(connection: Connection, { operation, names, ranges }: Step): string {
+  return operation.lane + (connection.routeOf?.(names, ranges) ?? "");
+}
+
+/** The reads, the writes or the scans of one route: first in, first out, in batches. */
+export class Lane implements BatchLane {
+  readonly connection: Connection;
+  answeredAt = 0;
+  readonly #name: string;
+  readonly #schedule: () => void;
+  /** The queue is `#steps` from `#head` on. */
+  #steps: Step[] = [];
+  #head = 0;
+  #batchesInFlight = 0;
+  #stepsInFlight = 0;
+
+  constructor(connection: Connection, name: string, schedule: () => void) {
+    this.connection = connection;
+    this.#name = name;
+    this.#schedule = schedule;
+  }
+
+  get isIdle(): boolean {
+    return this.#steps.length + this.#batchesInFlight === 0;
+  }
+
+  push(step: Step): void {
+    step.lane = this;
+    this.#steps.push(step);
+  }
+
+  /** Sends as many batches as the connection takes. */
+  flush(): void {
+    if (this.#steps.length === 0) return;
+    const { concurrency = 1 } = this.connection;
+    // Equal shares keep the client busy with one batch while the server works on another.
+    const share = Math.ceil((this.#steps.length - this.#head + this.#stepsInFlight) / concurrency);
+    const mostKeys = Math.min(Math.max(LEAST_SHARE, share), MOST_BATCH_KEYS);
+    while (this.#head < this.#steps.length && this.#batchesInFlight < concurrency) {
+      const batch = this.#takeBatch(mostKeys);
+      this.#batchesInFlight++;
+      this.#stepsInFlight += batch.steps.length;
+      batch.send();
+    }
+    if (this.#head * 2 < this.#steps.length) return;
+    this.#steps = this.#steps.slice(this.#head);
+    this.#head = 0;
+  }
+
+  onLanded({ steps }: Batch): void {
+    this.#batchesInFlight--;
+    this.#stepsInFlight -= steps.length;
+    if (this.#steps.length > 0) this.#schedule();
+  }
+
+  #takeBatch(mostKeys: number): Batch {
+    const batch = new Batch(this);
+    for (let step = this.#steps[this.#head]; step; step = this.#steps[++this.#head]) {
+      if (step.state === "settled") continue;
+      if (!batch.hasRoomFor(step, mostKeys)) break;
+      step.creditProgress();
+      batch.add(step);
+    }
+    for (const step of batch.steps) {
+      if (step.writes && step.ticket.holder === step && step.ticket.isBlocking) {
+        this.#addFollowers(batch, step);
+      }
+    }
+    return batch;
+  }
+
+  /** A backend applies a batch in order, so a commit can travel with those that it waits for. */
+  #addFollowers(batch: Batch, { ticket, budget }: Step): void {
+    const hasJoined = ({ holder }: Ticket): boolean =>
+      holder instanceof Step && holder.batch === batch;
+    const canJoin = ({ holder }: Ticket): boolean =>
+      holder instanceof Step &&
+      holder.state === "blocked" &&
+      batch.hasRoomFor(holder, MOST_BATCH_KEYS) &&
+      laneOf(this.connection, holder) === this.#name;
+    for (;;) {
+      const step = ticket.follower(canJoin, hasJoined)?.holder as Step | undefined;
+      if (!step) return;
+      step.budget.extendTo(budget.extendedDue);
+      step.markQueued();
+      batch.add(step);
+    }
+  }
+}

@@ -1,0 +1,149 @@
+import type { Awaitable } from "../contract/adapter.js";
+import type { Check, Content } from "../contract/records.js";
+import type { Budget } from "../engine/budget.js";
+import { Callback } from "../engine/callback.js";
+import type { Waiter } from "../engine/clock.js";
+import type { Holder, Ticket } from "../engine/ticket.js";
+import { quote } from "../errors.js";
+import { type AsyncContext, captureContext } from "../runtime/async-context.js";
+
+/** Computes a key's next content from its present one. May run more than once. */
+export type Revision = (current: Content | undefined) => Awaitable<Content>;
+
+/** What a key holds, and the check that it still does. */
+export interface Snapshot {
+  readonly content: Content | undefined;
+  readonly check: Check;
+}
+
+/** One `update` or `increment`, from its call until it settles. */
+export class Update implements Holder, Waiter {
+  readonly name: string;
+  readonly ticket: Ticket;
+  readonly revise: Revision;
+  /** Resolves to what was stored. */
+  readonly result: Promise<Content>;
+  state: "waiting" | "leading" | "settled" = "waiting";
+  /** What its latest run gave, or threw. */
+  outcome: { content: Content } | { error: unknown } | undefined;
+  /** A run that began in the round before its own, and what that round left. */
+  headStart: { result: Promise<Content>; snapshot: Snapshot } | undefined;
+  /** That of the commit that holds its result, while that is under way. */
+  commitBudget: Budget | undefined;
+  /** Set by a round that is waiting: for the ticket, or for a callback unless that is blocked. */
+  wake: (() => void) | undefined;
+  /** Set while its callback may have to give up the ticket. */
+  checkHold: (() => void) | undefined;
+  /** Whether its latest run has made a call that had to wait. */
+  hasBlockedChild = false;
+  readonly #runsUserCode: boolean;
+  readonly #context: AsyncContext | undefined;
+  readonly #lead: (update: Update) => void;
+  #callback: Callback<Content> | undefined;
+  #resolve!: (content: Content) => void;
+  #reject!: (error: unknown) => void;
+
+  constructor(
+    name: string,
+    ticket: Ticket,
+    revise: Revision,
+    runsUserCode: boolean,
+    lead: (update: Update) => void,
+  ) {
+    this.name = name;
+    this.ticket = ticket;
+    this.revise = revise;
+    this.#runsUserCode = runsUserCode;
+    this.#context = runsUserCode ? captureContext() : undefined;
+    this.#lead = lead;
+    this.result = new Promise((resolve, reject) => {
+      this.#resolve = resolve;
+      this.#reject = reject;
+    });
+    ticket.holder = this;
+    ticket.budget.clock.add(this);
+  }
+
+  get isSettled(): boolean {
+    return this.state === "settled";
+  }
+
+  /** Runs the revision as the callback of its ticket. */
+  run(current: Content | undefined): Awaitable<Content> {
+    if (!this.#runsUserCode) return this.revise(current);
+    this.hasBlockedChild = false;
+    this.#callback = this.inContext(() => new Callback(this.ticket, () => this.revise(current)));
+    return this.#callback.result;
+  }
+
+  /** Runs `action` in the async context of the update's caller, whoever leads the round. */
+  inContext<T>(action: () => T): T {
+    return this.#context ? this.#context.runInAsyncScope(action) : action();
+  }
+
+  /** Resolves when its ticket is ready, or it has settled. */
+  untilReady(): Promise<void> {
+    this.ticket.budget.startWaiting();
+    return new Promise((resolve) => {
+      this.wake = resolve;
+    });
+  }
+
+  abandonRun(): void {
+    this.#callback?.end();
+  }
+
+  onReady(): void {
+    this.wake?.();
+    if (this.state !== "waiting") return;
+    this.state = "leading";
+    this.#lead(this);
+  }
+
+  onChildBlocked(): void {
+    this.hasBlockedChild = true;
+    this.wake?.();
+  }
+
+  onTick(): void {
+    const { ticket, commitBudget } = this;
+    const { budget } = ticket;
+    if (!ticket.isInCallback) ticket.inheritTime();
+    budget.extendTo(commitBudget?.extendedDue ?? 0);
+    this.checkHold?.();
+    // A commit that times out as well says for itself whether it was sent.
+    if (!budget.isSpent || commitBudget?.isSpent) return;
+    this.fail(commitBudget ? budget.unanswered(quote(this.name)) : this.timedOut());
+  }
+
+  timedOut(): Error {
+    return this.ticket.budget.timedOut(`waiting for the update of ${quote(this.name)}`);
+  }
+
+  /** Settles as its latest run ended. A `failure` of the commit takes the place of a result. */
+  settle(failure?: { error: unknown }): void {
+    const outcome = this.outcome as NonNullable<Update["outcome"]>;
+    if ("error" in outcome) this.fail(outcome.error);
+    else if (failure) this.fail(failure.error);
+    else this.succeed(outcome.content);
+  }
+
+  succeed(content: Content): void {
+    this.#resolve(content);
+    this.#end(true);
+  }
+
+  fail(error: unknown): void {
+    this.#reject(error);
+    this.#end(false);
+  }
+
+  #end(hasSucceeded: boolean): void {
+    if (this.isSettled) return;
+    this.state = "settled";
+    this.abandonRun();
+    this.wake?.();
+    this.ticket.budget.clock.remove(this);
+    this.ticket.release(hasSucceeded);
+  }
+}
