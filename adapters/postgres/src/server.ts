@@ -1,6 +1,6 @@
 import { configError, parseServerUrl } from "@keygrove/core/adapter";
 import pg from "pg";
-import type { PostgresPool } from "./index.js";
+import type { PostgresPool } from "./options.js";
 
 /** How to reach Postgres. */
 export interface Server {

@@ -4,19 +4,9 @@ import { AbsentFile } from "./absent-file.js";
 import { SqliteConnection } from "./connection.js";
 import { IN_MEMORY, locate } from "./location.js";
 import { openDatabase } from "./open.js";
+import type { SqliteOptions } from "./options.js";
 
-/** Where a SQLite store is. Give `path` or `url`. */
-export interface SqliteOptions {
-  path?: string | undefined;
-  /** `sqlite:PATH`, with `?store=NAME` if need be. */
-  url?: string | undefined;
-  /** One of the independent stores in the file. Wins over the URL's. */
-  store?: string | undefined;
-  /** False: a missing file is not created, and reads as an empty store until it appears. */
-  create?: boolean | undefined;
-  /** What a relative path is relative to. Default: the working directory. */
-  directory?: string | undefined;
-}
+export type { SqliteOptions } from "./options.js";
 
 /** A store in one SQLite file: safe across processes, and synced before a write resolves. */
 export function sqlite(options: SqliteOptions): Adapter {

@@ -1,6 +1,6 @@
 import { resolve } from "node:path";
 import { configError, parseParameters } from "@keygrove/core/adapter";
-import type { SqliteOptions } from "./index.js";
+import type { SqliteOptions } from "./options.js";
 
 /** SQLite's name for a database that lives in one connection only. */
 export const IN_MEMORY = ":memory:";

@@ -1,0 +1,17 @@
+/** What is needed of a caller's `Pool` of pg. Structural, so that users need no @types/pg. */
+export interface PostgresPool {
+  readonly totalCount: number;
+  connect(): Promise<unknown>;
+}
+
+/** Where a Postgres store is. Give `url` or `pool`. */
+export interface PostgresOptions {
+  /** `postgres://` or `postgresql://`, with pg's own parameters, `store` and `schema`. */
+  url?: string | undefined;
+  /** A `Pool` of pg. It is neither closed nor reconfigured. */
+  pool?: PostgresPool | undefined;
+  /** One of the independent stores in the tables. Wins over the URL's. */
+  store?: string | undefined;
+  /** The schema of the tables, created if need be. Default: the search path's. */
+  schema?: string | undefined;
+}

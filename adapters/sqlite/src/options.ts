@@ -1,0 +1,12 @@
+/** Where a SQLite store is. Give `path` or `url`. */
+export interface SqliteOptions {
+  path?: string | undefined;
+  /** `sqlite:PATH`, with `?store=NAME` if need be. */
+  url?: string | undefined;
+  /** One of the independent stores in the file. Wins over the URL's. */
+  store?: string | undefined;
+  /** False: a missing file is not created, and reads as an empty store until it appears. */
+  create?: boolean | undefined;
+  /** What a relative path is relative to. Default: the working directory. */
+  directory?: string | undefined;
+}
