@@ -49,18 +49,18 @@ export class KeygroveSessionStore extends session.Store {
   }
 
   override get(id: string, callback: Callback<SessionData | null>): void {
-    answer(callback, async () => (await this.#store.get(this.#prefix.child(id))) ?? null);
+    runWithCallback(callback, async () => (await this.#store.get(this.#prefix.child(id))) ?? null);
   }
 
   override set(id: string, data: SessionData, callback?: Callback): void {
-    answer(callback, async () => {
+    runWithCallback(callback, async () => {
       await this.#store.set(this.#prefix.child(id), asJson(data), this.#expiryOf(data));
     });
   }
 
   /** Renews the cookie and the expiry. Never undoes another request's save or logout. */
   override touch(id: string, data: SessionData, callback?: Callback): void {
-    answer(callback, async () => {
+    runWithCallback(callback, async () => {
       const stored = await this.#store.getKey(this.#prefix.child(id));
       if (stored?.version === undefined) return;
       // If the version has moved on, that write renewed or ended the session itself.
@@ -73,26 +73,26 @@ export class KeygroveSessionStore extends session.Store {
   }
 
   override destroy(id: string, callback?: Callback): void {
-    answer(callback, async () => {
+    runWithCallback(callback, async () => {
       await this.#store.delete(this.#prefix.child(id));
     });
   }
 
   /** Every live session, by its id. */
   override all(callback: Callback<Record<string, SessionData>>): void {
-    answer(callback, async () => {
+    runWithCallback(callback, async () => {
       const keys = await this.#store.list(this.#prefix, SESSIONS).toArray();
       return Object.fromEntries(keys.map(({ path, value }) => [path.baseName as string, value]));
     });
   }
 
   override length(callback: Callback<number>): void {
-    answer(callback, () => this.#store.count(this.#prefix, SESSIONS));
+    runWithCallback(callback, () => this.#store.count(this.#prefix, SESSIONS));
   }
 
   /** Deletes the sessions under this prefix and nothing else. */
   override clear(callback?: Callback): void {
-    answer(callback, async () => {
+    runWithCallback(callback, async () => {
       await this.#store.deleteTree(this.#prefix, SESSIONS);
     });
   }
@@ -113,10 +113,13 @@ function asJson<T>(data: T): T {
   }
 }
 
-/** Calls back once, outside the promise. With no callback, a fault becomes a process warning. */
-function answer<T>(callback: Callback<T> | undefined, work: () => Promise<T>): void {
+/**
+ * Calls back once, from a promise job: fake timers replace `nextTick` and `queueMicrotask`. What
+ * the callback throws is an unhandled rejection. With no callback, a fault is a process warning.
+ */
+function runWithCallback<T>(callback: Callback<T> | undefined, work: () => Promise<T>): void {
   work().then(
-    (result) => callback && process.nextTick(callback, null, result),
-    (error) => (callback ? process.nextTick(callback, error) : process.emitWarning(error)),
+    (result) => callback?.(null, result),
+    (error) => (callback ? callback(error) : process.emitWarning(error)),
   );
 }
