@@ -16,9 +16,9 @@ import {
 } from "@keygrove/core/adapter";
 import { binaryArray } from "./binary-array.js";
 import { PostgresChangeLog } from "./change-log.js";
-import { Link, patience } from "./link.js";
+import { lockTimeout, QueryRunner } from "./query-runner.js";
 import type { Server } from "./server.js";
-import { type Home, openHome } from "./set-up.js";
+import { openSchema, type ResolvedSchema } from "./set-up.js";
 import { writeCall } from "./write-steps.js";
 
 const POLL_MILLISECONDS = 50;
@@ -29,13 +29,13 @@ export async function connect(
   { store, schema }: { store: string; schema: string | undefined },
   deadline: Deadline,
 ): Promise<Connection> {
-  const link = new Link(server, deadline.remaining());
+  const runner = new QueryRunner(server, deadline.remaining());
   try {
-    const home = await openHome(link, schema, deadline);
-    await link.prepareIfDirect(deadline);
-    return new PostgresConnection(link, home, store);
+    const resolved = await openSchema(runner, schema, deadline);
+    await runner.prepareIfDirect(deadline);
+    return new PostgresConnection(runner, resolved, store);
   } catch (error) {
-    await link.close();
+    await runner.close();
     throw error;
   }
 }
@@ -43,13 +43,13 @@ export async function connect(
 class PostgresConnection implements Connection {
   readonly concurrency = 2;
   readonly identity: string;
-  readonly #link: Link;
+  readonly #runner: QueryRunner;
   readonly #schema: string;
   readonly #store: string;
   readonly #calls = new Map<string, string>();
 
-  constructor(link: Link, { schema, identity }: Home, store: string) {
-    this.#link = link;
+  constructor(runner: QueryRunner, { schema, identity }: ResolvedSchema, store: string) {
+    this.#runner = runner;
     this.#schema = schema;
     this.#store = store;
     this.identity = `${identity} ${store}`;
@@ -61,7 +61,7 @@ class PostgresConnection implements Connection {
       keys.length === 1
         ? ["keygrove_read_one", Buffer.from(keys[0] as string)]
         : ["keygrove_read", binaryArray("bytea", keys)];
-    const rows = await this.#link.read(this.#callOf(call, 2), [this.#store, wanted], deadline);
+    const rows = await this.#runner.read(this.#callOf(call, 2), [this.#store, wanted], deadline);
     return rows.map(([record], at) => (record ? entryOf(names[at] as string, record) : undefined));
   }
 
@@ -71,7 +71,7 @@ class PostgresConnection implements Connection {
   ): Promise<Page> {
     const bounds = boundsOf(reverse ? ranges.toReversed() : ranges);
     const args = [this.#store, ...bounds, reverse, limit, maxBytes, values];
-    const rows = await this.#link.read<[string]>(
+    const rows = await this.#runner.read<[string]>(
       this.#callOf("keygrove_scan", args.length),
       args,
       deadline,
@@ -97,12 +97,12 @@ class PostgresConnection implements Connection {
   }
 
   watch(listener: ChangeListener, deadline: Deadline): Promise<() => void> {
-    const log = new PostgresChangeLog(this.#link, this.#schema, this.#store);
+    const log = new PostgresChangeLog(this.#runner, this.#schema, this.#store);
     return followChangeLog(log, listener, { deadline, interval: POLL_MILLISECONDS });
   }
 
   async drop(deadline: Deadline): Promise<void> {
-    await this.#link.write(
+    await this.#runner.write(
       `WITH entries AS (DELETE FROM ${this.#schema}.keygrove_entries WHERE store = $1),
             changes AS (DELETE FROM ${this.#schema}.keygrove_changes WHERE store = $1)
        DELETE FROM ${this.#schema}.keygrove_watchers WHERE store = $1`,
@@ -112,14 +112,14 @@ class PostgresConnection implements Connection {
   }
 
   close(): Promise<void> {
-    return this.#link.close();
+    return this.#runner.close();
   }
 
-  /** Calls a function that writes. Each takes the store and its patience first. */
+  /** Calls a function that writes. Each takes the store and a lock timeout first. */
   async #call(name: string, rest: unknown[], deadline: Deadline): Promise<string> {
-    const values = [this.#store, patience(deadline), ...rest];
+    const values = [this.#store, lockTimeout(deadline), ...rest];
     return (
-      (await this.#link.write(this.#callOf(name, values.length), values, deadline))[0]?.[0] ?? ""
+      (await this.#runner.write(this.#callOf(name, values.length), values, deadline))[0]?.[0] ?? ""
     );
   }
 

@@ -1,10 +1,10 @@
 import { type ErrorCode, KeygroveError, withoutSecrets } from "@keygrove/core/adapter";
 import type { Server } from "./server.js";
 
-type Refusal = [sqlState: RegExp, code: ErrorCode, advice: string, transient?: true];
+type ErrorMapping = [sqlState: RegExp, code: ErrorCode, advice: string, transient?: true];
 
 /** By SQLSTATE: https://www.postgresql.org/docs/current/errcodes-appendix.html */
-const REFUSALS: readonly Refusal[] = [
+const ERROR_MAPPINGS: readonly ErrorMapping[] = [
   [/^28/, "DENIED", "Check the user and the password."],
   [/^42501/, "DENIED", "Grant the role this right."],
   [/^25006/, "DENIED", "Connect to a server that takes writes."],
@@ -44,21 +44,21 @@ export function asFault(
 ): KeygroveError {
   if (thrown instanceof KeygroveError) return thrown;
   const cause = withoutSecrets(thrown, server.secrets);
-  const finding = `${server.address}: ${cause.message.replace(/\.$/, "")}.`;
+  const summary = `${server.address}: ${cause.message.replace(/\.$/, "")}.`;
   if (during === "write" && !isRolledBack(thrown)) {
     const advice = "The write was applied at most once: read to find out.";
-    return new KeygroveError("OUTCOME_UNKNOWN", `${finding} ${advice}`, { cause });
+    return new KeygroveError("OUTCOME_UNKNOWN", `${summary} ${advice}`, { cause });
   }
   const isLogin = during === "connect" && FAILED_LOGIN.test(Object(thrown).message);
   const sqlState = isLogin ? "28000" : String(Object(thrown).code);
-  const [, code, advice, transient] = REFUSALS.find(([known]) => known.test(sqlState)) ?? [];
-  if (code) return new KeygroveError(code, `${finding} ${advice}`, { cause, transient });
+  const [, code, advice, transient] = ERROR_MAPPINGS.find(([known]) => known.test(sqlState)) ?? [];
+  if (code) return new KeygroveError(code, `${summary} ${advice}`, { cause, transient });
   if (during === "connect" && FAILED_TLS.test(Object(thrown).message)) {
     const advice = "Check the host name, sslmode and sslrootcert.";
-    return new KeygroveError("CONFIG", `${finding} ${advice}`, { cause });
+    return new KeygroveError("CONFIG", `${summary} ${advice}`, { cause });
   }
-  if (isRolledBack(thrown)) return new KeygroveError("UNAVAILABLE", finding, { cause });
-  return new KeygroveError("UNAVAILABLE", `${finding} Check that the server is up.`, {
+  if (isRolledBack(thrown)) return new KeygroveError("UNAVAILABLE", summary, { cause });
+  return new KeygroveError("UNAVAILABLE", `${summary} Check that the server is up.`, {
     cause,
     transient: true,
   });

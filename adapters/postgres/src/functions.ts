@@ -1,4 +1,6 @@
 // Functions, because they make a batch one round trip and keep their plans, also behind PgBouncer.
+// Their parameter `patience` is the lock_timeout in milliseconds. Its name is part of the stored
+// format: CREATE OR REPLACE cannot rename a parameter of a function that exists.
 import { RETENTION_MILLISECONDS } from "@keygrove/core/adapter";
 import pg from "pg";
 
@@ -8,7 +10,7 @@ export const WRONG_ISOLATION = "KG001";
 /** The server's clock in milliseconds since 1970. */
 export const NOW = "floor(date_part('epoch', clock_timestamp()) * 1000)::bigint";
 
-/** A plan is kept, so one made while the table was small must not read all of it once it is large. */
+/** Plans are cached, so forbid the sequential scan that suits the table while it is small. */
 const BY_INDEX = "SET enable_seqscan = off SET plan_cache_mode = force_generic_plan";
 
 const OR_REPLACE = `

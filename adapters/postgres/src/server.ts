@@ -9,7 +9,7 @@ export interface Server {
   readonly store?: string | undefined;
   readonly schema?: string | undefined;
   readonly secrets: readonly unknown[];
-  /** False for a caller's pool, on whose sessions nothing is left. */
+  /** False for a caller's pool, whose sessions must be left without prepared statements. */
   readonly ownsPool: boolean;
   /** A pool for one handle, and the way to let go of it. */
   open(connectTimeout: number): { pool: pg.Pool; release(): Promise<void> | void };
@@ -41,7 +41,7 @@ export function serverOfUrl(text: unknown): Server {
     ownsPool: true,
     open(connectTimeout) {
       const pool = new pg.Pool({
-        Client: TidyClient,
+        Client: CloseOnFailureClient,
         connectionString,
         connectionTimeoutMillis: Math.ceil(connectTimeout),
         allowExitOnIdle: true,
@@ -69,7 +69,7 @@ export function serverOfPool(given: PostgresPool): Server {
   };
 }
 
-/** Where pg would connect, its defaults and environment applied. Differs for different tables. */
+/** Where pg would connect, after its defaults and the environment, with any search path. */
 function addressOf(config: pg.PoolConfig): string {
   // Without the TLS parameters, which would have pg read files.
   const connectionString = config.connectionString?.replace(/(?<=[?&])ssl\w*=[^&]*/g, "");
@@ -107,7 +107,7 @@ function borrow(pool: pg.Pool): () => void {
 }
 
 /** When pg itself gives up on a login, as for want of a password, it leaves the socket open. */
-class TidyClient extends pg.Client {
+class CloseOnFailureClient extends pg.Client {
   override connect(): Promise<pg.Client>;
   override connect(callback: (error: Error) => void): void;
   override connect(callback?: (error: Error) => void): unknown {

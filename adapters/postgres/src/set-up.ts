@@ -6,11 +6,11 @@ import {
 } from "@keygrove/core/adapter";
 import pg from "pg";
 import { createFunctions, FUNCTIONS } from "./functions.js";
-import type { Link, Query } from "./link.js";
+import type { Query, QueryRunner } from "./query-runner.js";
 import { createTables, FORMAT } from "./tables.js";
 
-/** Where the tables are. */
-export interface Home {
+/** The schema that holds the tables. */
+export interface ResolvedSchema {
   /** As a quoted identifier. */
   readonly schema: string;
   /** Equal for the same schema of the same running server. */
@@ -18,20 +18,20 @@ export interface Home {
 }
 
 /** With no schema named: the one on the search path that has the tables, else the current one. */
-const SURVEY = `
-  SELECT home.name, namespace.oid IS NOT NULL,
+const INSPECT_SCHEMA = `
+  SELECT chosen.name, namespace.oid IS NOT NULL,
     EXISTS (SELECT FROM pg_class WHERE relnamespace = namespace.oid AND relname = 'keygrove_format'),
     (SELECT count(DISTINCT proname) FROM pg_proc WHERE pronamespace = namespace.oid AND proname = ANY ($2)),
-    concat_ws(' ', extract(epoch FROM pg_postmaster_start_time()), current_database(), home.name)
+    concat_ws(' ', extract(epoch FROM pg_postmaster_start_time()), current_database(), chosen.name)
   FROM coalesce(
     $1::text,
     (SELECT nspname::text FROM pg_class JOIN pg_namespace ON pg_namespace.oid = relnamespace
      WHERE pg_class.oid = to_regclass('keygrove_format')),
     current_schema()::text
-  ) AS home (name)
-  LEFT JOIN pg_namespace namespace ON namespace.nspname = home.name`;
+  ) AS chosen (name)
+  LEFT JOIN pg_namespace namespace ON namespace.nspname = chosen.name`;
 
-type Finding = [
+type SchemaRow = [
   name: string | null,
   hasSchema: string,
   hasTables: string,
@@ -40,36 +40,36 @@ type Finding = [
 ];
 
 /** Finds the tables and checks their format. It runs DDL only if something is missing. */
-export async function openHome(
-  link: Link,
+export async function openSchema(
+  runner: QueryRunner,
   named: string | undefined,
   deadline: Deadline,
-): Promise<Home> {
-  const { address } = link.server;
-  const found = await survey(
-    (text, values = []) => link.read(text, values, deadline),
+): Promise<ResolvedSchema> {
+  const { address } = runner.server;
+  const found = await inspectSchema(
+    (text, values = []) => runner.read(text, values, deadline),
     named,
     address,
   );
-  if (found.missing === "") return found.home;
-  const create = async (query: Query): Promise<Home> => {
+  if (found.missing === "") return found.resolved;
+  const create = async (query: Query): Promise<ResolvedSchema> => {
     // CREATE … IF NOT EXISTS fails when two run at once, so processes take turns and look again.
     await query("SELECT pg_advisory_xact_lock(hashtextextended('keygrove', 0))");
-    const { home, missing } = await survey(query, named, address);
+    const { resolved, missing } = await inspectSchema(query, named, address);
     if (missing !== "") await query(missing);
-    return home;
+    return resolved;
   };
-  return link.transaction(create, deadline, "read");
+  return runner.transaction(create, deadline, "read");
 }
 
 /** `missing` is the DDL for what is not there. */
-async function survey(
+async function inspectSchema(
   query: Query,
   named: string | undefined,
   address: string,
-): Promise<{ home: Home; missing: string }> {
-  const [finding] = await query<Finding>(SURVEY, [named ?? null, FUNCTIONS]);
-  const [name, hasSchema, hasTables, functions, identity] = finding as Finding;
+): Promise<{ resolved: ResolvedSchema; missing: string }> {
+  const [row] = await query<SchemaRow>(INSPECT_SCHEMA, [named ?? null, FUNCTIONS]);
+  const [name, hasSchema, hasTables, functions, identity] = row as SchemaRow;
   if (name === null)
     throw configError(`The role has no schema on its search path at ${address}. Add ?schema=NAME.`);
   const schema = pg.escapeIdentifier(name);
@@ -78,7 +78,7 @@ async function survey(
   if (hasTables === "t") await checkFormat(query, schema, address);
   else missing.push(createTables(schema));
   if (Number(functions) < FUNCTIONS.length) missing.push(createFunctions(schema));
-  return { home: { schema, identity }, missing: missing.join("\n") };
+  return { resolved: { schema, identity }, missing: missing.join("\n") };
 }
 
 async function checkFormat(query: Query, schema: string, address: string): Promise<void> {

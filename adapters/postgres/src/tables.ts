@@ -1,7 +1,10 @@
 /** The format that this release reads and writes: docs/formats/postgres.md. */
 export const FORMAT = 1;
 
-/** Creates the tables in `schema`, a quoted identifier. Bytes keep order and text from any collation or encoding. */
+/**
+ * Creates the tables in `schema`, a quoted identifier. Keys and values are bytea, so the database's
+ * collation and encoding cannot affect them.
+ */
 export function createTables(schema: string): string {
   return `
     CREATE TABLE ${schema}.keygrove_entries (

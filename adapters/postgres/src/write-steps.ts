@@ -9,7 +9,7 @@ interface Step {
   readonly content: Content | undefined;
 }
 
-/** The function that applies `commits`, and its arguments after the store and the patience. */
+/** The function that applies `commits`, and its arguments after the store and the lock timeout. */
 export function writeCall(commits: readonly Commit[]): [name: string, columns: unknown[]] {
   const steps = stepsOf(commits);
   const columns = [
@@ -25,8 +25,8 @@ export function writeCall(commits: readonly Commit[]): [name: string, columns: u
       "text",
       steps.map(({ content }) => content?.kind),
     ),
-    unlessEmpty(steps.map(({ content }) => content?.ttl)),
-    unlessEmpty(steps.map(({ content }) => content?.expiresAt)),
+    nullIfEmpty(steps.map(({ content }) => content?.ttl)),
+    nullIfEmpty(steps.map(({ content }) => content?.expiresAt)),
     binaryArray(
       "bytea",
       steps.map(({ content }) => content?.meta),
@@ -63,7 +63,7 @@ function stepsOf(commits: readonly Commit[]): Step[] {
   return steps;
 }
 
-/** Unnested beside the others, NULL is a column of nulls. */
-function unlessEmpty<T>(column: T[]): T[] | null {
+/** NULL for a column with no values: `unnest` pads it with nulls to the length of the others. */
+function nullIfEmpty<T>(column: T[]): T[] | null {
   return column.some((cell) => cell !== undefined) ? column : null;
 }

@@ -14,8 +14,8 @@ import {
   sortKey,
   sumOfNodes,
 } from "@keygrove/core/adapter";
+import { CommandRunner } from "./command-runner.js";
 import { FORMAT, formatKey, type Layout, prefixOf, type Shard } from "./layout.js";
-import { Link } from "./link.js";
 import { decodeRecord } from "./record.js";
 import { lexBounds, scanShards } from "./scan.js";
 import { READ } from "./scripts/reads.js";
@@ -25,12 +25,15 @@ import { checkRights, inspectServer, openLayout } from "./set-up.js";
 import { Subscription } from "./subscription.js";
 import { putArguments, writeArguments } from "./write-plan.js";
 
-type Slot = Entry | undefined | KeygroveError;
+type ReadResult = Entry | undefined | KeygroveError;
 type Records = (Buffer | null)[];
 
 const [FORMAT_DIGIT, SPACE] = Buffer.from(`${FORMAT} `);
 
-/** What made PUT refuse tends to last, and each refusal costs a round trip. */
+/**
+ * How many batches go straight to WRITE after PUT has declined one. The cause, such as a watcher or
+ * keys with an expiry, usually persists, and each declined PUT wastes a round trip.
+ */
 const BATCHES_AFTER_REFUSED_PUT = 100;
 
 /** Connects to one store of `server`. */
@@ -39,18 +42,18 @@ export async function connect(
   store: string,
   deadline: Deadline,
 ): Promise<Connection> {
-  const link = new Link(server);
+  const runner = new CommandRunner(server);
   try {
-    const serverIdentity = await inspectServer(link, deadline);
-    const layout = await openLayout(link, prefixOf(server.keyPrefix, store), deadline);
-    await checkRights(link, layout, deadline);
+    const serverIdentity = await inspectServer(runner, deadline);
+    const layout = await openLayout(runner, prefixOf(server.keyPrefix, store), deadline);
+    await checkRights(runner, layout, deadline);
     return new RedisConnection(
-      link,
+      runner,
       layout,
       `${serverIdentity} ${server.database} ${layout.prefix}`,
     );
   } catch (error) {
-    link.close();
+    runner.close();
     throw error;
   }
 }
@@ -58,28 +61,28 @@ export async function connect(
 class RedisConnection implements Connection {
   readonly concurrency = 2;
   readonly identity: string;
-  readonly #link: Link;
+  readonly #runner: CommandRunner;
   readonly #layout: Layout;
-  /** Channels are shared by all databases of a server, so it names its own. */
+  /** Includes the database number, since all databases of a server share its channels. */
   readonly #channel: string;
   #expectsExpiry = false;
   #batchesWithoutPut = 0;
 
-  constructor(link: Link, layout: Layout, identity: string) {
-    this.#link = link;
+  constructor(runner: CommandRunner, layout: Layout, identity: string) {
+    this.#runner = runner;
     this.#layout = layout;
-    this.#channel = `${layout.prefix}changes:${link.server.database}`;
+    this.#channel = `${layout.prefix}changes:${runner.server.database}`;
     this.identity = identity;
   }
 
-  read(names: readonly string[], deadline: Deadline): Promise<Slot[]> {
-    const read = (shard: Shard, share: readonly string[]): Promise<Slot[]> =>
+  read(names: readonly string[], deadline: Deadline): Promise<ReadResult[]> {
+    const read = (shard: Shard, share: readonly string[]): Promise<ReadResult[]> =>
       this.#readShard(shard, share, deadline);
     return this.#byShard(names, (name) => name, read, false);
   }
 
   scan(scan: Scan, deadline: Deadline): Promise<Page> {
-    return scanShards(this.#link, this.#layout.shardsOf(scan.ranges), scan, deadline);
+    return scanShards(this.#runner, this.#layout.shardsOf(scan.ranges), scan, deadline);
   }
 
   write(commits: readonly Commit[], deadline: Deadline): Promise<(Outcome | KeygroveError)[]> {
@@ -91,19 +94,21 @@ class RedisConnection implements Connection {
   erase(ranges: readonly Range[], deadline: Deadline): Promise<number> {
     const args = [this.#channel, ...lexBounds(ranges)];
     return sumOfNodes(
-      this.#layout.shardsOf(ranges).map(({ keys }) => this.#link.run(ERASE, keys, args, deadline)),
+      this.#layout
+        .shardsOf(ranges)
+        .map(({ keys }) => this.#runner.run(ERASE, keys, args, deadline)),
     );
   }
 
   sweep(limit: number, deadline: Deadline): Promise<number> {
     const args = [this.#channel, limit];
     return sumOfNodes(
-      this.#layout.shards.map(({ keys }) => this.#link.run(SWEEP, keys, args, deadline)),
+      this.#layout.shards.map(({ keys }) => this.#runner.run(SWEEP, keys, args, deadline)),
     );
   }
 
   watch(listener: ChangeListener, deadline: Deadline): Promise<() => void> {
-    return new Subscription(this.#link, this.#layout.shards, this.#channel, listener).start(
+    return new Subscription(this.#runner, this.#layout.shards, this.#channel, listener).start(
       deadline,
     );
   }
@@ -114,20 +119,22 @@ class RedisConnection implements Connection {
       ranges.length > 0
         ? this.#layout.shardsOf(ranges)
         : names.map((name) => this.#layout.shardOf(name));
-    const nodes = new Set(shards.map(({ slot }) => this.#link.nodeOf(slot)));
+    const nodes = new Set(shards.map(({ slot }) => this.#runner.nodeOf(slot)));
     return [...nodes].sort().join();
   }
 
   async drop(deadline: Deadline): Promise<void> {
     const { shards, prefix } = this.#layout;
-    const slots = [...shards.map(({ keys }) => keys), [formatKey(prefix)]];
+    const keysBySlot = [...shards.map(({ keys }) => keys), [formatKey(prefix)]];
     await Promise.all(
-      slots.map((keys) => this.#link.call((client) => client.unlink(...keys), deadline, keys[0])),
+      keysBySlot.map((keys) =>
+        this.#runner.call((client) => client.unlink(...keys), deadline, keys[0]),
+      ),
     );
   }
 
   close(): void {
-    this.#link.close();
+    this.#runner.close();
   }
 
   #byShard<Item, Result>(
@@ -147,9 +154,9 @@ class RedisConnection implements Connection {
     deadline: Deadline,
   ): Promise<Outcome[]> {
     const puts = this.#batchesWithoutPut-- > 0 ? undefined : putArguments(commits);
-    let answers = puts && (await this.#link.run<Buffer | null>(PUT, keys, puts, deadline));
+    let answers = puts && (await this.#runner.run<Buffer | null>(PUT, keys, puts, deadline));
     if (answers === null) this.#batchesWithoutPut = BATCHES_AFTER_REFUSED_PUT;
-    answers ??= await this.#link.run<Buffer>(
+    answers ??= await this.#runner.run<Buffer>(
       WRITE,
       keys,
       writeArguments(this.#channel, commits),
@@ -158,24 +165,32 @@ class RedisConnection implements Connection {
     return outcomesOf(commits, answers.toString("latin1"));
   }
 
-  /** A plain HMGET does, unless the shard's state is in doubt or the server's clock is needed. */
-  async #readShard(shard: Shard, names: readonly string[], deadline: Deadline): Promise<Slot[]> {
+  /**
+   * Tries a plain HMGET. Falls back on the READ script if the shard's state field is missing or
+   * unknown, or if a record has an expiry, which only the server's clock can judge.
+   */
+  async #readShard(
+    shard: Shard,
+    names: readonly string[],
+    deadline: Deadline,
+  ): Promise<ReadResult[]> {
     const fields = names.map(sortKey);
     if (!this.#expectsExpiry) {
       const args = [shard.keys[0], ...fields, ""];
-      const records = (await this.#link.call(
+      const records = (await this.#runner.call(
         (client) => client.callBuffer("hmget", args),
         deadline,
       )) as Records;
-      const slots = isCurrentState(records[names.length]) ? decodeAll(names, records) : undefined;
-      if (slots && !slots.some(hasExpiry)) return slots;
+      const results = isCurrentState(records[names.length]) ? decodeAll(names, records) : undefined;
+      if (results && !results.some(hasExpiry)) return results;
     }
-    const slots = decodeAll(
+    const results = decodeAll(
       names,
-      await this.#link.run<Records>(READ, shard.keys, fields, deadline),
+      await this.#runner.run<Records>(READ, shard.keys, fields, deadline),
     );
-    this.#expectsExpiry = slots.some(hasExpiry) || (this.#expectsExpiry && !slots.some(Boolean));
-    return slots;
+    this.#expectsExpiry =
+      results.some(hasExpiry) || (this.#expectsExpiry && !results.some(Boolean));
+    return results;
   }
 }
 
@@ -187,13 +202,13 @@ function firstName({ checks, mutations }: Commit): string {
   return (mutations[0] ?? checks[0])?.name ?? "";
 }
 
-function decodeAll(names: readonly string[], records: Records): Slot[] {
+function decodeAll(names: readonly string[], records: Records): ReadResult[] {
   return names.map((name, at) => {
     const record = records[at];
     return record ? decodeRecord(name, record) : undefined;
   });
 }
 
-function hasExpiry(slot: Slot): boolean {
-  return !(slot instanceof KeygroveError) && slot?.expiresAt !== undefined;
+function hasExpiry(result: ReadResult): boolean {
+  return !(result instanceof KeygroveError) && result?.expiresAt !== undefined;
 }

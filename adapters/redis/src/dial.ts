@@ -73,7 +73,7 @@ async function connectToMaster(client: Redis, deadline: Deadline): Promise<void>
   await connectNode(client, deadline).catch((thrown: unknown) => {
     throw /^All sentinels are unreachable/.test(messageOf(thrown)) ? (reason ?? thrown) : thrown;
   });
-  // A Sentinel may be behind the times, and a replica's answers stale. HELLO needs no right.
+  // Sentinel may name a demoted master, whose reads are stale. HELLO needs no ACL permission.
   const fields = (await within(deadline, client.call("hello"), noAnswer)) as unknown[];
   if (fields[fields.indexOf("role") + 1] !== "master") {
     throw new Error("The server that Sentinel named is no longer the master");

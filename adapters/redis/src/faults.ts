@@ -1,10 +1,10 @@
 import { type ErrorCode, KeygroveError, messageOf, withoutSecrets } from "@keygrove/core/adapter";
 import type { Server } from "./server.js";
 
-type Refusal = [reply: RegExp, code: ErrorCode, advice: string, transient?: true];
+type ErrorMapping = [reply: RegExp, code: ErrorCode, advice: string, transient?: true];
 
 /** Failures to connect, and replies that Redis gives before a script has written anything. */
-const REFUSALS: readonly Refusal[] = [
+const ERROR_MAPPINGS: readonly ErrorMapping[] = [
   [
     /^(WRONGPASS|NOAUTH)|invalid password|AUTH .*without any password/,
     "DENIED",
@@ -41,17 +41,17 @@ export function asFault(thrown: unknown, server: Server, mayHaveWritten: boolean
   if (thrown instanceof KeygroveError) return thrown;
   const original: unknown = Object(thrown).lastNodeError ?? thrown;
   const cause = withoutSecrets(original, server.secrets);
-  const finding = `${server.address}: ${cause.message.replace(/\.$/, "")}.`;
+  const summary = `${server.address}: ${cause.message.replace(/\.$/, "")}.`;
   // Not the cause's message: blanking a short password can garble it.
   const message = messageOf(original);
-  const [, code, advice, transient] = REFUSALS.find(([reply]) => reply.test(message)) ?? [];
-  if (code) return new KeygroveError(code, `${finding} ${advice}`, { cause, transient });
+  const [, code, advice, transient] = ERROR_MAPPINGS.find(([reply]) => reply.test(message)) ?? [];
+  if (code) return new KeygroveError(code, `${summary} ${advice}`, { cause, transient });
   if (!mayHaveWritten) {
     const details = { cause, transient: !isReply(thrown) };
-    return new KeygroveError("UNAVAILABLE", `${finding} Check that the server is up.`, details);
+    return new KeygroveError("UNAVAILABLE", `${summary} Check that the server is up.`, details);
   }
   const unknown = "The write was applied at most once: read to find out.";
-  return new KeygroveError("OUTCOME_UNKNOWN", `${finding} ${unknown}`, { cause });
+  return new KeygroveError("OUTCOME_UNKNOWN", `${summary} ${unknown}`, { cause });
 }
 
 /** What a wait for Redis ends in when its deadline passes. */

@@ -11,7 +11,7 @@ const LINE_FEED = 10;
 const HEADER = /^(\d*) ([\w-]+) (\w+) ([^\n]*)\n/;
 const SHORT_RECORD_BYTES = 512;
 
-/** The record of `content`. With a ttl, that stands for the expiry until the script adds the time. */
+/** The record of `content`. A ttl goes in the expiry field, and the script adds the time to it. */
 export function encodeRecord(
   { kind, data, meta = "", ttl, expiresAt }: Content,
   version: string,
@@ -41,7 +41,7 @@ export function decodeRecord(name: string, record: Buffer): Entry | KeygroveErro
     name,
     version: header[2] as string,
     kind,
-    // Where decoding may have papered over damage, the Store gets the bytes and judges them.
+    // U+FFFD may stand for invalid UTF-8, so the Store gets the bytes and validates them.
     data:
       text === undefined || text.includes("\ufffd")
         ? record.subarray(record.indexOf(LINE_FEED) + 1)

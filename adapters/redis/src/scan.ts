@@ -9,8 +9,8 @@ import {
   type Scan,
   sortKey,
 } from "@keygrove/core/adapter";
+import type { CommandRunner } from "./command-runner.js";
 import type { Shard } from "./layout.js";
-import type { Link } from "./link.js";
 import { decodeRecord } from "./record.js";
 import { SCAN } from "./scripts/reads.js";
 
@@ -24,33 +24,41 @@ export function lexBounds(ranges: readonly Range[]): string[] {
  * the page short is asked again from the start, so that its entries still come from one snapshot.
  */
 export async function scanShards(
-  link: Link,
+  runner: CommandRunner,
   shards: readonly Shard[],
   scan: Scan,
   deadline: Deadline,
 ): Promise<Page> {
   const share = (whole: number, spare: number): number =>
     Math.min(whole, Math.ceil((2 * whole) / shards.length) + spare);
-  const modest = { ...scan, limit: share(scan.limit, 4), maxBytes: share(scan.maxBytes, 0) };
-  const pages = await Promise.all(shards.map((shard) => scanShard(link, shard, modest, deadline)));
+  const firstScan = { ...scan, limit: share(scan.limit, 4), maxBytes: share(scan.maxBytes, 0) };
+  const pages = await Promise.all(
+    shards.map((shard) => scanShard(runner, shard, firstScan, deadline)),
+  );
   if (shards.length === 1) return pages[0] as Page;
 
-  // Were no shard to have more, the page would end here. It can only end sooner.
+  // The page as if no shard had more. Further entries can only move its last key earlier.
   const bestCase = mergePages(
     pages.map(({ entries }) => ({ entries, more: false })),
     scan,
   );
-  const horizon = bestCase.more ? lastKey(bestCase) : undefined;
+  const lastPossibleKey = bestCase.more ? lastKey(bestCase) : undefined;
   const stopsShort = (page: Page): boolean =>
     page.more &&
-    (horizon === undefined || (scan.reverse ? lastKey(page) > horizon : lastKey(page) < horizon));
+    (lastPossibleKey === undefined ||
+      (scan.reverse ? lastKey(page) > lastPossibleKey : lastKey(page) < lastPossibleKey));
   const completed = pages.map((page, at) =>
-    stopsShort(page) ? scanShard(link, shards[at] as Shard, scan, deadline) : page,
+    stopsShort(page) ? scanShard(runner, shards[at] as Shard, scan, deadline) : page,
   );
   return mergePages(await Promise.all(completed), scan);
 }
 
-async function scanShard(link: Link, shard: Shard, scan: Scan, deadline: Deadline): Promise<Page> {
+async function scanShard(
+  runner: CommandRunner,
+  shard: Shard,
+  scan: Scan,
+  deadline: Deadline,
+): Promise<Page> {
   const { ranges, reverse, limit, maxBytes, values } = scan;
   const bounds = reverse ? lexBounds(ranges).reverse() : lexBounds(ranges);
   const args = [
@@ -60,7 +68,7 @@ async function scanShard(link: Link, shard: Shard, scan: Scan, deadline: Deadlin
     values ? "values" : "names",
     ...bounds,
   ];
-  const reply = await link.run<[number, ...Buffer[]]>(SCAN, shard.keys, args, deadline);
+  const reply = await runner.run<[number, ...Buffer[]]>(SCAN, shard.keys, args, deadline);
   const entries: Entry[] = [];
   for (let at = 1; at < reply.length; at += 2) {
     const entry = decodeRecord(nameOf(String(reply[at])), reply[at + 1] as Buffer);

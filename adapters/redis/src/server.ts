@@ -27,7 +27,7 @@ export interface Server {
   dial(): Client;
 }
 
-/** Each client connects once and sends each command once. `Link` replaces one that has ended. */
+/** Each client connects once and sends each command once. `CommandRunner` replaces a dead one. */
 const SEND_ONCE = {
   lazyConnect: true,
   keyPrefix: "",
@@ -57,7 +57,7 @@ const CLUSTER_SEND_ONCE = {
   retryDelayOnFailover: 0,
   retryDelayOnClusterDown: 0,
   retryDelayOnTryAgain: 10,
-  // Or a command for a node that is still connecting fails as if it had been sent.
+  // Otherwise a command for a node that is still connecting fails as if it had been sent.
   enableOfflineQueue: true,
   enableAutoPipelining: false,
   enableReadyCheck: false,

@@ -5,16 +5,16 @@ import {
   unsupportedFormat,
 } from "@keygrove/core/adapter";
 import type { Cluster } from "ioredis";
+import type { CommandRunner } from "./command-runner.js";
 import { CLUSTER_SHARDS, FORMAT, formatKey, Layout, type Shard } from "./layout.js";
-import type { Link } from "./link.js";
 import { MISSING_RIGHTS } from "./scripts/rights.js";
 import type { Client } from "./server.js";
 
 /** Refuses a server that could lose keys or is not what the URL says. Gives text that identifies it. */
-export async function inspectServer(link: Link, deadline: Deadline): Promise<string> {
-  const { address, isCluster } = link.server;
-  const reports = await link.call(masterReports, deadline);
-  const runs = reports.map((report) => {
+export async function inspectServer(runner: CommandRunner, deadline: Deadline): Promise<string> {
+  const { address, isCluster } = runner.server;
+  const reports = await runner.call(masterReports, deadline);
+  const runIds = reports.map((report) => {
     const field = (name: string): string =>
       new RegExp(`^${name}:(.*)$`, "m").exec(report)?.[1] ?? "";
     if (field("cluster_enabled") === "1" && !isCluster) {
@@ -26,14 +26,18 @@ export async function inspectServer(link: Link, deadline: Deadline): Promise<str
     if (policy.startsWith("allkeys")) process.emitWarning(warning, "KeygroveWarning");
     return field("run_id");
   });
-  return runs.sort()[0] || address;
+  return runIds.sort()[0] || address;
 }
 
 /** Reads the store's format, recording it first if the store is new. */
-export async function openLayout(link: Link, prefix: string, deadline: Deadline): Promise<Layout> {
+export async function openLayout(
+  runner: CommandRunner,
+  prefix: string,
+  deadline: Deadline,
+): Promise<Layout> {
   const key = formatKey(prefix);
-  const fresh = `${FORMAT} ${link.server.isCluster ? CLUSTER_SHARDS : 1}`;
-  const recorded = await link.call(
+  const fresh = `${FORMAT} ${runner.server.isCluster ? CLUSTER_SHARDS : 1}`;
+  const recorded = await runner.call(
     async (client) =>
       (await client.get(key)) ?? ((await client.set(key, fresh, "NX")) ? fresh : client.get(key)),
     deadline,
@@ -41,7 +45,8 @@ export async function openLayout(link: Link, prefix: string, deadline: Deadline)
   const [format = 0, shards = 0] = /^\d+( |$)/.test(recorded ?? "")
     ? String(recorded).split(" ").map(Number)
     : [];
-  if (format > FORMAT) throw unsupportedFormat(`${key} at ${link.server.address}`, format, FORMAT);
+  if (format > FORMAT)
+    throw unsupportedFormat(`${key} at ${runner.server.address}`, format, FORMAT);
   if (format === FORMAT && (shards === 1 || shards === CLUSTER_SHARDS))
     return new Layout(prefix, shards);
   throw new KeygroveError(
@@ -51,13 +56,17 @@ export async function openLayout(link: Link, prefix: string, deadline: Deadline)
 }
 
 /** Refuses a user who could begin a commit and not finish it: Redis rolls no script back. */
-export async function checkRights(link: Link, layout: Layout, deadline: Deadline): Promise<void> {
+export async function checkRights(
+  runner: CommandRunner,
+  layout: Layout,
+  deadline: Deadline,
+): Promise<void> {
   const { keys } = layout.shards[0] as Shard;
-  const missing = await link.run<Buffer[]>(MISSING_RIGHTS, keys, [], deadline);
+  const missing = await runner.run<Buffer[]>(MISSING_RIGHTS, keys, [], deadline);
   if (missing.length === 0) return;
   throw new KeygroveError(
     "DENIED",
-    `${link.server.address}: the user could apply only part of a commit. Allow ${missing.join(", ")} too.`,
+    `${runner.server.address}: the user could apply only part of a commit. Allow ${missing.join(", ")} too.`,
   );
 }
 

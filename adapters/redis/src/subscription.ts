@@ -8,10 +8,10 @@ import {
   type Timer,
   within,
 } from "@keygrove/core/adapter";
+import type { CommandRunner } from "./command-runner.js";
 import { dial } from "./dial.js";
 import { asFault } from "./faults.js";
 import type { Shard } from "./layout.js";
-import type { Link } from "./link.js";
 import { LEASE } from "./scripts/writes.js";
 import type { Client } from "./server.js";
 
@@ -22,19 +22,24 @@ const HEARTBEAT_MILLISECONDS = 1000;
  * a heartbeat, which also renews the leases, finds out whether the last ones arrived.
  */
 export class Subscription {
-  readonly #link: Link;
+  readonly #runner: CommandRunner;
   readonly #shards: readonly Shard[];
   readonly #channel: string;
   readonly #listener: ChangeListener;
   #subscriber: Client | undefined;
   /** By shard: the last number that arrived, and the last that the previous heartbeat knew of. */
-  #heard: number[] = [];
+  #received: number[] = [];
   #sent: number[] = [];
   #timer: Timer | undefined;
   #isStopped = false;
 
-  constructor(link: Link, shards: readonly Shard[], channel: string, listener: ChangeListener) {
-    this.#link = link;
+  constructor(
+    runner: CommandRunner,
+    shards: readonly Shard[],
+    channel: string,
+    listener: ChangeListener,
+  ) {
+    this.#runner = runner;
     this.#shards = shards;
     this.#channel = channel;
     this.#listener = listener;
@@ -44,7 +49,7 @@ export class Subscription {
   async start(deadline: Deadline): Promise<() => void> {
     const timeout = deadline.remaining();
     await this.#subscribe(deadline);
-    this.#beatLater(timeout);
+    this.#scheduleHeartbeat(timeout);
     return () => {
       this.#isStopped = true;
       this.#timer?.cancel();
@@ -53,17 +58,17 @@ export class Subscription {
   }
 
   async #subscribe(deadline: Deadline): Promise<void> {
-    const { server } = this.#link;
+    const { server } = this.#runner;
     const subscriber = await dial(server, deadline);
     this.#subscriber = subscriber;
-    this.#heard = [];
+    this.#received = [];
     try {
-      subscriber.on("message", (_channel: string, message: string) => this.#hear(message));
+      subscriber.on("message", (_channel: string, message: string) => this.#onMessage(message));
       const late = (): Error => new Error("No answer to SUBSCRIBE came within the timeout");
       await within(deadline, subscriber.subscribe(this.#channel), late);
       this.#sent = (await this.#lease(deadline)).map(([, sequence]) => sequence);
-      this.#heard = this.#sent.map((sequence, shard) =>
-        Math.max(sequence, this.#heard[shard] ?? 0),
+      this.#received = this.#sent.map((sequence, shard) =>
+        Math.max(sequence, this.#received[shard] ?? 0),
       );
     } catch (thrown) {
       this.#unsubscribe();
@@ -77,36 +82,36 @@ export class Subscription {
     this.#subscriber = undefined;
   }
 
-  #hear(message: string): void {
-    const [place = "", ...keys] = message.split("\0");
-    const [sequence = 0, shard = 0] = place.split(" ").map(Number);
-    const heard = this.#heard[shard] ?? sequence - 1;
-    this.#heard[shard] = sequence;
+  #onMessage(message: string): void {
+    const [header = "", ...keys] = message.split("\0");
+    const [sequence = 0, shard = 0] = header.split(" ").map(Number);
+    const previous = this.#received[shard] ?? sequence - 1;
+    this.#received[shard] = sequence;
     try {
-      if (keys.length > 0 && sequence === heard + 1) this.#listener.changed(keys.map(nameOf));
+      if (keys.length > 0 && sequence === previous + 1) this.#listener.changed(keys.map(nameOf));
       else this.#listener.missed();
     } catch {
-      // Not a message of ours. Comparing is always right.
+      // The message is malformed. `missed` has the watch compare its subtree, which is always safe.
       this.#listener.missed();
     }
   }
 
-  #beatLater(timeout: number): void {
+  #scheduleHeartbeat(timeout: number): void {
     if (this.#isStopped) return;
     this.#timer = startTimer(() => {
-      // After a failure the next beat subscribes afresh, and the watch then catches up.
-      this.#beat(deadlineIn(timeout))
+      // After a failure the next heartbeat subscribes afresh, and the watch then catches up.
+      this.#heartbeat(deadlineIn(timeout))
         .catch(() => this.#unsubscribe())
-        .finally(() => this.#beatLater(timeout));
+        .finally(() => this.#scheduleHeartbeat(timeout));
     }, HEARTBEAT_MILLISECONDS);
   }
 
-  async #beat(deadline: Deadline): Promise<void> {
+  async #heartbeat(deadline: Deadline): Promise<void> {
     if (this.#subscriber?.status === "ready") {
       const leases = await this.#lease(deadline);
       const isIntact = leases.every(([wasLeased, sequence], shard) => {
         const sent = this.#sent[shard] ?? 0;
-        return wasLeased === 1 && sequence >= sent && (this.#heard[shard] ?? 0) >= sent;
+        return wasLeased === 1 && sequence >= sent && (this.#received[shard] ?? 0) >= sent;
       });
       this.#sent = leases.map(([, sequence]) => sequence);
       if (isIntact) return;
@@ -120,7 +125,7 @@ export class Subscription {
   #lease(deadline: Deadline): Promise<[wasLeased: number, sequence: number][]> {
     return Promise.all(
       this.#shards.map(({ index, keys }) =>
-        this.#link.run<[number, number]>(
+        this.#runner.run<[number, number]>(
           LEASE,
           keys,
           [this.#channel, index, LEASE_MILLISECONDS],

@@ -1,16 +1,16 @@
 import { type Commit, sortKey } from "@keygrove/core/adapter";
-import type { Argument } from "./link.js";
+import type { Argument } from "./command-runner.js";
 import { encodeRecord } from "./record.js";
 
 /** Lua's stack holds about 8,000 arguments. */
-const MOST_PUTS = 1000;
+const MAX_PUTS = 1000;
 
 /** The arguments of the PUT script, if that can apply `commits`. */
 export function putArguments(commits: readonly Commit[]): Argument[] | undefined {
   const args: Argument[] = [];
   const names = new Set<string>();
   for (const { version, checks, mutations } of commits) {
-    if (checks.length > 0 || names.size + mutations.length > MOST_PUTS) return undefined;
+    if (checks.length > 0 || names.size + mutations.length > MAX_PUTS) return undefined;
     for (const { name, content } of mutations) {
       if (!content || (content.ttl ?? content.expiresAt) !== undefined || names.has(name))
         return undefined;

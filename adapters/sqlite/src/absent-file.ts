@@ -46,7 +46,7 @@ export class AbsentFile implements Connection {
   ): Promise<(Outcome | KeygroveError)[]> {
     return (
       (await this.#open(deadline))?.write(commits, deadline) ??
-      commits.map((one) => this.#judge(one))
+      commits.map((one) => this.#outcomeWhileAbsent(one))
     );
   }
 
@@ -54,7 +54,7 @@ export class AbsentFile implements Connection {
     return (await this.#file)?.sweep(limit, deadline) ?? 0;
   }
 
-  /** Waits for the file, and from then on leaves the hints to it. */
+  /** Polls until the file exists, then hands `listener` to the file's own watch. */
   async watch(listener: ChangeListener, deadline: Deadline): Promise<() => Promise<void>> {
     let hints: Promise<(() => unknown) | undefined> | undefined;
     const arrival: ChangeLog = {
@@ -91,7 +91,7 @@ export class AbsentFile implements Connection {
   }
 
   /** What a commit does to an empty store, unless it would add to it. */
-  #judge({ checks, mutations }: Commit): Outcome | KeygroveError {
+  #outcomeWhileAbsent({ checks, mutations }: Commit): Outcome | KeygroveError {
     const conflicts = failedChecks(checks, () => undefined);
     if (conflicts.length > 0) return { ok: false, conflicts };
     if (mutations.every(({ content }) => !content))

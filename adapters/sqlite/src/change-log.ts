@@ -8,8 +8,8 @@ import {
 import type { Database } from "./database.js";
 
 /** A transaction that changes more is logged without its keys, and watchers compare instead. */
-const MOST_KEYS = 10_000;
-const MOST_ROWS = 1000;
+const MAX_KEYS = 10_000;
+const MAX_ROWS = 1000;
 
 const IS_WATCHED = "SELECT 1 FROM watchers WHERE store = ? AND until > ?";
 const LEASE = `
@@ -17,7 +17,7 @@ const LEASE = `
   ON CONFLICT (store) DO UPDATE SET until = max(until, excluded.until)`;
 const APPEND = "INSERT INTO changes (store, logged_at, keys) VALUES (?, ?, ?)";
 const LAST_ID = "SELECT coalesce(max(id), 0) FROM changes";
-const SINCE = `SELECT keys FROM changes WHERE id > ? AND store = ? ORDER BY id LIMIT ${MOST_ROWS}`;
+const SINCE = `SELECT keys FROM changes WHERE id > ? AND store = ? ORDER BY id LIMIT ${MAX_ROWS}`;
 const OLDEST = "SELECT logged_at FROM changes ORDER BY id LIMIT 1";
 const TRIM = "DELETE FROM changes WHERE logged_at < ?";
 
@@ -29,7 +29,7 @@ export function logChanges(
   now: number,
 ): void {
   if (keys.length === 0 || !database.statement(IS_WATCHED).get(store, now)) return;
-  database.statement(APPEND).run(store, now, keys.length > MOST_KEYS ? null : JSON.stringify(keys));
+  database.statement(APPEND).run(store, now, keys.length > MAX_KEYS ? null : JSON.stringify(keys));
 }
 
 /** Whether enough of the log is old for `trimLog` to be worth the write lock. */
@@ -43,7 +43,7 @@ export function trimLog(database: Database, now: number): void {
   database.statement(TRIM).run(now - RETENTION_MILLISECONDS);
 }
 
-/** One watcher's place in the log of a store. */
+/** One watcher's cursor in the log of a store. */
 export class SqliteChangeLog implements ChangeLog {
   readonly #database: Database;
   readonly #store: string;
@@ -68,7 +68,7 @@ export class SqliteChangeLog implements ChangeLog {
   read(deadline: Deadline): Promise<string[] | undefined> {
     return this.#database.reading(deadline, () => {
       const rows = this.#database.statement<[string | null]>(SINCE).all(this.#cursor, this.#store);
-      if (rows.length === MOST_ROWS || rows.some(([keys]) => keys === null)) return undefined;
+      if (rows.length === MAX_ROWS || rows.some(([keys]) => keys === null)) return undefined;
       this.#cursor = Math.max(this.#cursor, this.#lastId());
       return rows.flatMap(([keys]) => JSON.parse(keys as string) as string[]).map(nameOf);
     });

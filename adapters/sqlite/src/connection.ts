@@ -169,7 +169,7 @@ function entryOf(name: string, [version, kind, expiresAt, meta, data]: EntryRow)
   return { name, version, kind, data, meta: meta ?? undefined, expiresAt: expiresAt ?? undefined };
 }
 
-/** The same through every link to a file. */
+/** Device and inode, which are the same through every link to a file. */
 function fileIdentity(path: string): string {
   if (path === IN_MEMORY) return crypto.randomUUID();
   const { dev, ino } = statSync(path, { bigint: true });

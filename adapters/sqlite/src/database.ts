@@ -2,7 +2,7 @@ import { type Deadline, sleep } from "@keygrove/core/adapter";
 import type { Cell, Driver, Statement } from "./driver.js";
 import { asCommitFault, asFault, isBusy } from "./faults.js";
 
-const LONGEST_LOCK_PAUSE = 4;
+const MAX_BUSY_DELAY = 4;
 
 /** An open file: statements, transactions, and waiting for locks without blocking the process. */
 export class Database {
@@ -22,11 +22,11 @@ export class Database {
    * every statement. An attached file can be let go at once.
    */
   async attach(deadline: Deadline): Promise<void> {
-    await this.whenFree(deadline, () => this.statement("ATTACH ? AS file").run(this.path));
+    await this.retryWhileBusy(deadline, () => this.statement("ATTACH ? AS file").run(this.path));
     this.#isAttached = true;
   }
 
-  /** Runs statements that are not worth keeping. */
+  /** Runs SQL without caching a prepared statement. */
   run(sql: string): void {
     this.#driver.exec(sql);
   }
@@ -44,24 +44,24 @@ export class Database {
 
   /** Runs `body` on one snapshot. */
   reading<T>(deadline: Deadline, body: (now: number) => T): Promise<T> {
-    return this.whenFree(deadline, () => this.#transaction("BEGIN", body));
+    return this.retryWhileBusy(deadline, () => this.#transaction("BEGIN", body));
   }
 
   /** Runs `body` under the write lock, and syncs what it wrote. */
   writing<T>(deadline: Deadline, body: (now: number) => T): Promise<T> {
-    return this.whenFree(deadline, () => this.#transaction("BEGIN IMMEDIATE", body));
+    return this.retryWhileBusy(deadline, () => this.#transaction("BEGIN IMMEDIATE", body));
   }
 
   /** Repeats `attempt` while another connection's lock is in its way. */
-  async whenFree<T>(deadline: Deadline, attempt: () => T): Promise<T> {
+  async retryWhileBusy<T>(deadline: Deadline, attempt: () => T): Promise<T> {
     for (;;) {
       try {
         return attempt();
       } catch (thrown) {
-        if (!isBusy(thrown) || deadline.remaining() <= LONGEST_LOCK_PAUSE)
+        if (!isBusy(thrown) || deadline.remaining() <= MAX_BUSY_DELAY)
           throw asFault(thrown, this.path);
       }
-      await sleep(Math.random() * LONGEST_LOCK_PAUSE);
+      await sleep(Math.random() * MAX_BUSY_DELAY);
     }
   }
 

@@ -55,8 +55,8 @@ export function asCommitFault(thrown: unknown, path: string): unknown {
 }
 
 /** The error for a file that is not a whole Keygrove database. */
-export function notOurs(path: string, finding: string): KeygroveError {
-  return new KeygroveError("CORRUPT", `${path} ${finding}. ${DAMAGED}`);
+export function corruptFile(path: string, problem: string): KeygroveError {
+  return new KeygroveError("CORRUPT", `${path} ${problem}. ${DAMAGED}`);
 }
 
 function resultCode(thrown: unknown): number {

@@ -3,7 +3,7 @@ import { dirname } from "node:path";
 import { configError, type Deadline, unsupportedFormat } from "@keygrove/core/adapter";
 import { Database } from "./database.js";
 import { loadDriver } from "./driver.js";
-import { asFault, notOurs } from "./faults.js";
+import { asFault, corruptFile } from "./faults.js";
 import { IN_MEMORY } from "./location.js";
 import { APPLICATION_ID, FORMAT, SCHEMA } from "./schema.js";
 
@@ -21,8 +21,9 @@ export async function openDatabase(path: string, deadline: Deadline): Promise<Da
   let database: Database | undefined;
   try {
     if (path !== IN_MEMORY) checkFile(path);
-    if (path !== IN_MEMORY && stat(path) && hasLog(path)) {
-      // A connection that can write folds the log into the file as it closes, whoever's they are.
+    if (path !== IN_MEMORY && stat(path) && hasWal(path)) {
+      // Read-only first: closing a writable connection checkpoints the write-ahead log, which would
+      // modify a file that may be another program's.
       database = new Database(path, new DatabaseSync(IN_MEMORY, { readOnly: true }));
       await inspect(database, deadline);
       database.close();
@@ -38,7 +39,7 @@ export async function openDatabase(path: string, deadline: Deadline): Promise<Da
 
 async function setUp(database: Database, deadline: Deadline): Promise<void> {
   const wasEmpty = await inspect(database, deadline);
-  await database.whenFree(deadline, () => database.run(SETTINGS));
+  await database.retryWhileBusy(deadline, () => database.run(SETTINGS));
   // Asked again under the lock: another process may be setting it up too.
   if (wasEmpty) await database.writing(deadline, () => isEmpty(database) && database.run(SCHEMA));
 }
@@ -57,15 +58,18 @@ function checkFile(path: string): void {
   if (file && !file.isFile()) throw configError(`${path} is not a file.`);
   // SQLite pads a last page that was cut short, and takes a one-byte file for an empty one.
   if (endsInsidePage(path, SMALLEST_PAGE))
-    throw notOurs(path, "is not a database, or was cut short");
+    throw corruptFile(path, "is not a database, or was cut short");
 }
 
-/** A write-ahead log may hold the rest of such a page, after a checkpoint that ran out of disk. */
+/**
+ * Whether the file's last page is cut short. Not if there is a write-ahead log, which may hold the
+ * rest after a checkpoint that ran out of disk.
+ */
 function endsInsidePage(path: string, pageSize: number): boolean {
-  return sizeOf(path) % pageSize !== 0 && !hasLog(path);
+  return sizeOf(path) % pageSize !== 0 && !hasWal(path);
 }
 
-function hasLog(path: string): boolean {
+function hasWal(path: string): boolean {
   return sizeOf(`${path}-wal`) > 0;
 }
 
@@ -87,12 +91,12 @@ function isEmpty(database: Database): boolean {
   const pageSize = ask("PRAGMA file.page_size");
   if (application === 0 && format === 0 && tables === 0) return true;
   if (application !== APPLICATION_ID || format < 1)
-    throw notOurs(path, "is another program's database");
+    throw corruptFile(path, "is another program's database");
   if (format > FORMAT) throw unsupportedFormat(path, format, FORMAT);
-  // The log first: pages move from it to the file, and never back.
+  // The log is measured first: a checkpoint in between moves pages to the file, never back.
   const room = path === IN_MEMORY ? Infinity : sizeOf(`${path}-wal`) + sizeOf(path);
   if (endsInsidePage(path, pageSize) || room < pageSize * ask("PRAGMA file.page_count")) {
-    throw notOurs(path, "was cut short");
+    throw corruptFile(path, "was cut short");
   }
   return false;
 }

@@ -2,7 +2,7 @@ import type { Call, State } from "./history.js";
 import { Visits } from "./visits.js";
 
 /** Where the search got furthest. */
-export interface Impasse {
+export interface PartialLinearization {
   /** The longest legal order found. */
   readonly order: readonly Call[];
   /** The calls that could have come next. */
@@ -11,7 +11,8 @@ export interface Impasse {
 
 /** "undecided": the budget ran out first, which proves nothing. */
 export type Verdict =
-  { readonly result: "linearizable" | "undecided" } | ({ readonly result: "violation" } & Impasse);
+  | { readonly result: "linearizable" | "undecided" }
+  | ({ readonly result: "violation" } & PartialLinearization);
 
 /**
  * Searches for one order of all the calls, over all keys, that starts from an empty store, makes
@@ -21,10 +22,10 @@ export type Verdict =
  * the number of positions that it may visit.
  */
 export function checkHistory(history: readonly Call[], budget: number = 200_000): Verdict {
-  // An unknown call that writes nothing can explain nothing.
+  // A read that got no answer constrains no order, so it is dropped.
   const calls = history.filter((call) => call.end !== undefined || !isRead(call));
   const visits = new Visits(calls);
-  let furthest: Impasse = { order: [], next: [] };
+  let furthest: PartialLinearization = { order: [], next: [] };
 
   function search(order: readonly Call[], left: readonly Call[], state: State): boolean {
     const firstEnd = Math.min(...left.map((call) => call.end ?? Infinity));

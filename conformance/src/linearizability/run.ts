@@ -6,7 +6,7 @@ import fc from "fast-check";
 import { checkHistory } from "./checker.js";
 import { Client, type Plan } from "./client.js";
 import { type Call, countOverlapping } from "./history.js";
-import { describeImpasse } from "./impasse.js";
+import { describePartialLinearization } from "./partial-linearization.js";
 
 /** How `checkLinearizability` runs. */
 export interface LinearizabilityOptions {
@@ -49,7 +49,9 @@ export async function checkLinearizability(
     const verdict = checkHistory(history);
     const where = `history ${run + 1} of seed ${options.seed}`;
     if (verdict.result === "violation") {
-      assert.fail(`No order of the calls explains ${where}.\n${describeImpasse(verdict)}`);
+      assert.fail(
+        `No order of the calls explains ${where}.\n${describePartialLinearization(verdict)}`,
+      );
     }
     assert.equal(verdict.result, "linearizable", `The search gave up on ${where}.`);
     tally.overlapping += countOverlapping(history.filter((call) => call.end !== undefined));

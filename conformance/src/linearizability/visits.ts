@@ -1,6 +1,6 @@
 import type { Call, State } from "./history.js";
 
-/** The positions that a search has been in, so that it enters none that is no better. */
+/** The cache of visited positions. The search skips a position that a visited one covers. */
 export class Visits {
   /** How many positions were added. */
   count: number = 0;

@@ -10,7 +10,7 @@ import {
 } from "@keygrove/core";
 
 /** How long `eventually` waits for what should take a second at most. */
-const PATIENCE: number = 15_000;
+const EVENTUALLY_TIMEOUT: number = 15_000;
 
 /** Asserts that the call rejects with `code`, and gives the error. */
 export async function refuses(code: ErrorCode, call: Promise<unknown>): Promise<KeygroveError> {
@@ -25,7 +25,7 @@ export async function refuses(code: ErrorCode, call: Promise<unknown>): Promise<
 
 /** Repeats an assertion until it holds. If it never does, throws its last failure. */
 export async function eventually(assertion: () => unknown): Promise<void> {
-  const end = performance.now() + PATIENCE;
+  const end = performance.now() + EVENTUALLY_TIMEOUT;
   for (;;) {
     try {
       await assertion();

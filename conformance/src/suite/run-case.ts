@@ -19,10 +19,10 @@ export function randomStoreName(): string {
  */
 export async function runCase(testCase: Case, target: Target, signal?: AbortSignal): Promise<void> {
   const scratch = new ScratchStore(target, randomStoreName());
-  const remove = (): Promise<void> => bounded(REMOVAL_DEADLINE, scratch.remove());
+  const remove = (): Promise<void> => withTimeout(REMOVAL_DEADLINE, scratch.remove());
   try {
     const work = scratch.claim().then((context) => testCase.run(context));
-    await bounded(testCase.deadline, unlessAborted(work, signal));
+    await withTimeout(testCase.deadline, unlessAborted(work, signal));
   } catch (failure) {
     // What broke the case often breaks the removal too, and is the better thing to report.
     await Promise.allSettled([remove()]);
@@ -31,7 +31,7 @@ export async function runCase(testCase: Case, target: Target, signal?: AbortSign
   await remove();
 }
 
-function bounded<T>(milliseconds: number, work: Promise<T>): Promise<T> {
+function withTimeout<T>(milliseconds: number, work: Promise<T>): Promise<T> {
   return within(
     deadlineIn(milliseconds),
     work,

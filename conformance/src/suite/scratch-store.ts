@@ -16,7 +16,7 @@ export class ScratchStore {
   #claimed: Adapter | undefined;
   #removed: boolean = false;
   /** The first handle's connection, if the case left it open. */
-  #spare: Connection | undefined;
+  #keptConnection: Connection | undefined;
 
   constructor(target: Target, name: string) {
     this.#target = target;
@@ -27,7 +27,9 @@ export class ScratchStore {
   claim(): Promise<Context> {
     return this.#opening(async () => {
       const adapter = await this.#target.adapter(this.#name);
-      const root = this.#keep(await openStore(this.#sparing(adapter), this.#target.options));
+      const root = this.#keep(
+        await openStore(this.#keepingConnection(adapter), this.#target.options),
+      );
       if ((await root.count("", { limit: 1 })) > 0) {
         throw new KeygroveError(
           "CONFIG",
@@ -95,13 +97,13 @@ export class ScratchStore {
   }
 
   /** Keeps a connection for the removal, since connecting is most of a case's time on a server. */
-  #sparing(adapter: Adapter): Adapter {
+  #keepingConnection(adapter: Adapter): Adapter {
     return withConnect(adapter, async (deadline) =>
       intercepted(await adapter.connect(deadline), (connection) => ({
         readNow: connection.readNow?.bind(connection),
         writeNow: connection.writeNow?.bind(connection),
         close: async () => {
-          if (this.#removed && this.#claimed) this.#spare = connection;
+          if (this.#removed && this.#claimed) this.#keptConnection = connection;
           else await connection.close();
         },
       })),
@@ -109,7 +111,7 @@ export class ScratchStore {
   }
 
   async #erase(adapter: Adapter): Promise<void> {
-    const connection = this.#spare ?? (await adapter.connect(deadlineIn(STEP_TIMEOUT)));
+    const connection = this.#keptConnection ?? (await adapter.connect(deadlineIn(STEP_TIMEOUT)));
     try {
       const borrowed = intercepted(connection, () => ({ close(): void {} }));
       const ready = withConnect(adapter, () => borrowed);

@@ -10,7 +10,7 @@ const MILLISECONDS: Readonly<Record<string, number>> = {
 };
 const AMOUNT = /(\d+(?:\.\d+)?)(ms|s|m|h|d|w)/gy;
 
-/** `10m` or `1h30m` in milliseconds. A bare number is refused: seconds to some, not to others. */
+/** `10m` or `1h30m` in milliseconds. A bare number is refused, as its unit is ambiguous. */
 export function parseDuration(text: string): number {
   let total = 0;
   const rest = text.replace(AMOUNT, (_, amount: string, unit: string) => {
@@ -21,7 +21,7 @@ export function parseDuration(text: string): number {
   throw new InvalidArgumentError("Give a positive number with a unit: 500ms, 30s, 10m, 2h or 7d.");
 }
 
-/** An unset shell variable must not stand for the default store. */
+/** Refuses an empty URL, so that an unset shell variable does not select the default store. */
 export function parseUrl(text: string): string {
   if (text.trim() !== "") return text;
   throw new InvalidArgumentError("The URL is empty.");

@@ -1,7 +1,7 @@
 import type { Command } from "commander";
 import { KeygroveError, type OpenOptions, open, type Store } from "keygrove";
 
-/** A command that only reads must not create a file. */
+/** Whether a command writes. One that only reads must not create a SQLite file. */
 export type Access = "read" | "write";
 
 /** The `--url`, if one was given. */

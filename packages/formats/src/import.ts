@@ -39,7 +39,7 @@ export interface ImportResult extends Tally {
   atomic: boolean;
 }
 
-const TRIES = 10;
+const MAX_ATTEMPTS = 10;
 /** How much of a file is looked up in one round trip. */
 const LOOKUP_KEYS = 250;
 const LOOKUP_BYTES = 4 * 1024 * 1024;
@@ -55,7 +55,7 @@ export async function importKeys(
   options: ImportOptions = {},
 ): Promise<ImportResult> {
   if (options.replace && file.blank) {
-    // It is what a failed command leaves in a file or a pipe.
+    // An empty file or pipe is usually the output of a command that failed.
     const message = "The file is empty, so replacing would only delete. Nothing was changed.";
     throw new KeygroveError("INVALID_VALUE", message);
   }
@@ -85,16 +85,16 @@ export async function importKeys(
 }
 
 /** Why an import cannot be one commit. */
-interface Obstacle {
+interface NonAtomicReason {
   readonly code: "LIMIT_EXCEEDED" | "CROSS_PARTITION";
   readonly reason: string;
 }
 
-const TOO_LARGE: Obstacle = {
+const TOO_LARGE: NonAtomicReason = {
   code: "LIMIT_EXCEEDED",
   reason: "it has more than 100,000 keys or 64 MiB",
 };
-const SPREAD_OUT: Obstacle = {
+const SPANS_PARTITIONS: NonAtomicReason = {
   code: "CROSS_PARTITION",
   reason: "its keys span partitions or mounts",
 };
@@ -104,20 +104,20 @@ async function applyAtomically(
   store: Store,
   plan: Plan,
   { dryRun }: ImportOptions,
-): Promise<Step[] | Obstacle> {
+): Promise<Step[] | NonAtomicReason> {
   for (let tries = 1; ; tries++) {
     const steps = await withinOneCommit(plan.steps());
     if (!steps) return TOO_LARGE;
     if (steps.every(({ type }) => type === "unchanged")) return steps;
     try {
-      // The store knows its partitions and mounts, and checks alone make it tell.
+      // A dry run commits only the checks, which is enough for the store to raise CROSS_PARTITION.
       const result = await (dryRun ? checksOf(store, steps).commit() : commitSteps(store, steps));
       if (result.ok || dryRun) return steps;
-      if (tries === TRIES) throw keptChanging(result.conflicts);
+      if (tries === MAX_ATTEMPTS) throw keptChanging(result.conflicts);
     } catch (thrown) {
       const code = thrown instanceof KeygroveError && thrown.code;
-      const obstacle = [TOO_LARGE, SPREAD_OUT].find((obstacle) => obstacle.code === code);
-      if (obstacle) return obstacle;
+      const known = [TOO_LARGE, SPANS_PARTITIONS].find((reason) => reason.code === code);
+      if (known) return known;
       throw thrown;
     }
   }

@@ -54,7 +54,7 @@ export const command: Command = new Command("copy")
     await flush();
   });
 
-/** A mistyped file or store name reads as an empty store. */
+/** Refuses an empty source, which is what a mistyped file or store name reads as. */
 async function refuseEmpty(source: Store): Promise<void> {
   if ((await source.count("", { limit: 1 })) > 0) return;
   const { location } = await source.info();

@@ -2,7 +2,7 @@ import { Command } from "commander";
 import { configure, openStore, type StoreInfo } from "keygrove";
 import { examples } from "../help.js";
 import { escapeControls } from "../output/escape.js";
-import { grouped } from "../output/messages.js";
+import { withCommas } from "../output/messages.js";
 import { printLine } from "../output/stdout.js";
 import { toJson } from "../output/values.js";
 import { openOptions, urlOf } from "../stores.js";
@@ -25,7 +25,7 @@ export const command: Command = new Command("info")
       backend: info.backend,
       location: info.location,
       "configured by": source,
-      keys: grouped(keys),
+      keys: withCommas(keys),
       guarantees: guaranteesOf(info).join(", "),
       timeout: `${info.timeout} ms`,
     };

@@ -49,17 +49,17 @@ export const command: Command = new Command("set")
     const value = await interpret(await readInput(text, options.file), options);
     const meta = { ...options.meta, ...(comment !== undefined && { comment }) };
     await using store = await openConfigured(command, "write");
-    const { old, obstacle } = await store.transaction(async (tx) => {
+    const { old, unmet } = await store.transaction(async (tx) => {
       const old = await tx.getKey(name);
-      const obstacle = obstacleTo(old, options);
-      if (!obstacle) tx.set(name, value, { ttl, meta: { ...old?.meta, ...meta } });
-      return { old, obstacle };
+      const unmet = unmetCondition(old, options);
+      if (!unmet) tx.set(name, value, { ttl, meta: { ...old?.meta, ...meta } });
+      return { old, unmet };
     });
-    if (obstacle) reportUnmet(`not set: ${name} ${obstacle}`);
+    if (unmet) reportUnmet(`not set: ${name} ${unmet}`);
     else say(`${old ? "updated" : "created"} ${name}`);
   });
 
-function obstacleTo(old: Key | undefined, options: Options): string | undefined {
+function unmetCondition(old: Key | undefined, options: Options): string | undefined {
   const { ifAbsent, ifPresent, ifVersion } = options;
   if (!old) return ifPresent || ifVersion !== undefined ? "does not exist" : undefined;
   if (ifAbsent) return "exists already";

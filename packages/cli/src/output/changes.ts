@@ -1,6 +1,6 @@
 import type { Difference } from "keygrove";
 import type { Style } from "./colour.js";
-import { grouped } from "./messages.js";
+import { withCommas } from "./messages.js";
 import { printLine } from "./stdout.js";
 import { nameSpan } from "./values.js";
 
@@ -29,5 +29,5 @@ export function printDifference(difference: Difference): Promise<void> {
 /** `2 created, 1 deleted`, from the counts that are not zero. */
 export function summarise(counts: Readonly<Record<string, number>>): string {
   const parts = Object.entries(counts).filter(([, count]) => count > 0);
-  return parts.map(([what, count]) => `${grouped(count)} ${what}`).join(", ") || "no keys";
+  return parts.map(([what, count]) => `${withCommas(count)} ${what}`).join(", ") || "no keys";
 }

@@ -1,5 +1,5 @@
 /** Control characters but tab and newline, and the marks that reorder text on a screen. */
-const DISRUPTIVE = /[^\P{Cc}\t\n]|[\u202a-\u202e\u2066-\u2069]/gu;
+const UNSAFE_FOR_TERMINAL = /[^\P{Cc}\t\n]|[\u202a-\u202e\u2066-\u2069]/gu;
 const CONTROL = /\p{Cc}/gu;
 
 function escapeOne(character: string): string {
@@ -7,9 +7,9 @@ function escapeOne(character: string): string {
   return `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`;
 }
 
-/** Text that a terminal shows and does not obey. The escapes are JSON's, so JSON stays valid. */
+/** Escapes what a terminal would interpret. The escapes are JSON's, so JSON stays valid. */
 export function escapeForTerminal(text: string): string {
-  return text.replace(DISRUPTIVE, escapeOne);
+  return text.replace(UNSAFE_FOR_TERMINAL, escapeOne);
 }
 
 /** Text for one field of one line. */

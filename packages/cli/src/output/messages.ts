@@ -25,11 +25,11 @@ export function reportFault(thrown: unknown, advice = ""): void {
 
 /** `1 key`, `1,200 keys`. */
 export function countOf(amount: number, noun = "key"): string {
-  return `${grouped(amount)} ${noun}${amount === 1 ? "" : "s"}`;
+  return `${withCommas(amount)} ${noun}${amount === 1 ? "" : "s"}`;
 }
 
 /** `1,200`, without the cost of loading `Intl`. */
-export function grouped(amount: number): string {
+export function withCommas(amount: number): string {
   return String(amount).replace(/\B(?=(\d{3})+$)/g, ",");
 }
 

@@ -1,5 +1,5 @@
 import { isCapableTerminal } from "./colour.js";
-import { countOf, grouped } from "./messages.js";
+import { countOf, withCommas } from "./messages.js";
 
 const REDRAW_MS = 100;
 const BAR_WIDTH = 24;
@@ -22,7 +22,7 @@ export class Progress implements Disposable {
     else if (now - this.#drawn < REDRAW_MS && done !== this.total) return;
     this.#drawn = now;
     const rate = Math.round((done * 1000) / Math.max(now - this.#started, REDRAW_MS));
-    const line = `${label} ${this.#amount(done)}  ${grouped(rate)} keys/s`;
+    const line = `${label} ${this.#amount(done)}  ${withCommas(rate)} keys/s`;
     process.stderr.write(CLEAR_LINE + line.slice(0, (process.stderr.columns || 80) - 1));
   }
 
@@ -41,6 +41,6 @@ export class Progress implements Disposable {
     // A live store can grow after it was counted.
     const share = Math.min(done / this.total, 1);
     const bar = "█".repeat(Math.round(share * BAR_WIDTH)).padEnd(BAR_WIDTH, "░");
-    return `${bar} ${Math.floor(share * 100)}%  ${grouped(done)}/${grouped(this.total)}`;
+    return `${bar} ${Math.floor(share * 100)}%  ${withCommas(done)}/${withCommas(this.total)}`;
   }
 }

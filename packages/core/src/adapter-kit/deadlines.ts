@@ -11,8 +11,8 @@ export function deadlineIn(milliseconds: number): Deadline {
 export function within<T>(deadline: Deadline, work: Awaitable<T>, late: () => unknown): Promise<T> {
   return new Promise((resolve, reject) => {
     const check = (): void => {
-      // The Store's deadlines move when the process was paused. Past any other, an answer may be
-      // in the socket, so that gets one more turn.
+      // The Store extends its deadlines after the process was paused, so ask again. If this one has
+      // passed, wait one more turn of the event loop: the answer may be in the socket already.
       const left = deadline.remaining();
       timer = startTimer(left > 0 ? check : () => reject(late()), left);
     };

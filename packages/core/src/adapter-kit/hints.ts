@@ -6,7 +6,7 @@ const COMPARE_MILLISECONDS = 200;
 /** Ends a subscription. */
 export type Stop = () => Awaitable<void>;
 
-/** Starts the hints of `connection`. If it gives none, the listener is told to compare, often. */
+/** Subscribes to the changes of `connection`. Without `watch`, calls `missed` at an interval. */
 export function hintsOf(
   connection: Connection,
   listener: ChangeListener,

@@ -33,7 +33,7 @@ export async function scatter<Item, Node, Result>(
   return results;
 }
 
-/** The sum of what several nodes deleted. A failure beside a success is not "nothing applied". */
+/** Sums what several nodes deleted. If one fails after another deleted keys: `OUTCOME_UNKNOWN`. */
 export async function sumOfNodes(counts: readonly Awaitable<number>[]): Promise<number> {
   const settled = await Promise.allSettled(counts);
   const sum = settled.reduce(

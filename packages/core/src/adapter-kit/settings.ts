@@ -1,7 +1,7 @@
 import { describe, KeygroveError, quote } from "../errors.js";
 import { utf8Length } from "../values/utf8.js";
 
-const MOST_STORE_NAME_BYTES = 128;
+const MAX_STORE_NAME_BYTES = 128;
 
 /** The error for a setting that is wrong. */
 export function configError(message: string, cause?: unknown): KeygroveError {
@@ -25,9 +25,9 @@ export function checkSettings(subject: string, settings: unknown, known: readonl
 /** Validates the `store` option, and gives the default store's name if there is none. */
 export function storeName(name: unknown = "default"): string {
   const isText = typeof name === "string" && name.isWellFormed() && !/[\0-\x1f\x7f]/.test(name);
-  if (isText && name !== "" && utf8Length(name) <= MOST_STORE_NAME_BYTES) return name;
+  if (isText && name !== "" && utf8Length(name) <= MAX_STORE_NAME_BYTES) return name;
   throw configError(
-    `A store's name is 1 to ${MOST_STORE_NAME_BYTES} bytes of text without control characters, not ${describe(name)}.`,
+    `A store's name is 1 to ${MAX_STORE_NAME_BYTES} bytes of text without control characters, not ${describe(name)}.`,
   );
 }
 

@@ -46,7 +46,7 @@ export class NameMap<T> {
 
   #touch(name: string): void {
     if (!this.#order) return;
-    // Past this point sorting afresh costs no more than catching up, and the backlog stays bounded.
+    // Once half the names are touched, a full sort is as cheap as placing each, so drop the order.
     if (this.#touched.push(name) <= this.size / 2 + 16) return;
     this.#order = undefined;
     this.#touched = [];

@@ -114,7 +114,9 @@ class MemoryConnection implements Connection {
   /** Nothing is held open, and other handles go on using the table. */
   close(): void {}
 
-  /** Reading the clock would be a good part of a call, and while nothing expires any time will do. */
+  /**
+   * The time, or 0 while no entry has an expiry: reading the clock is much of the cost of a call.
+   */
   #now(): number {
     return this.#expiries.isEmpty ? 0 : Date.now();
   }

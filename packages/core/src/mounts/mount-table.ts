@@ -5,8 +5,8 @@ import { prefixPath } from "../names/canonical-name.js";
 import { clip, EVERYTHING, subtree } from "../names/ranges.js";
 import { sortKey, sortKeyOf } from "../names/sort-key.js";
 
-/** A stretch of keys that one backend holds. Backend 0 is the root, then the mounts as given. */
-export interface Stretch {
+/** The ranges that one backend holds. Backend 0 is the root, then the mounts as given. */
+export interface BackendRanges {
   readonly backend: number;
   readonly ranges: readonly Range[];
 }
@@ -14,7 +14,7 @@ export interface Stretch {
 /** Which backend holds which keys: the mount with the longest prefix, else the root. */
 export class MountTable {
   /** Ascending, and together they cover every key. */
-  readonly #stretches: (Range & { backend: number })[];
+  readonly #segments: (Range & { backend: number })[];
 
   constructor(prefixes: readonly string[]) {
     const keys = prefixes.map(mountPoint);
@@ -22,10 +22,10 @@ export class MountTable {
     if (twice !== -1)
       throw configError(`The subtree ${quote(prefixes[twice] ?? "")} is mounted twice.`);
     // A parent sorts before its children, so each mount is cut out of the one around it.
-    this.#stretches = [{ ...EVERYTHING, backend: 0 }];
+    this.#segments = [{ ...EVERYTHING, backend: 0 }];
     for (const key of keys.toSorted()) {
       const { start, end } = subtree(key);
-      this.#stretches = this.#stretches.flatMap((outer) => {
+      this.#segments = this.#segments.flatMap((outer) => {
         if (outer.end <= start || end <= outer.start) return [outer];
         const mounted = { start, end, backend: keys.indexOf(key) + 1 };
         return [{ ...outer, end: start }, mounted, { ...outer, start: end }];
@@ -35,13 +35,13 @@ export class MountTable {
 
   backendOf(name: string): number {
     const key = sortKey(name);
-    return this.#stretches.find(({ end }) => key < end)?.backend ?? 0;
+    return this.#segments.find(({ end }) => key < end)?.backend ?? 0;
   }
 
   /** Each backend's share of `ranges`, leaving out those that have none. */
-  divide(ranges: readonly Range[]): Stretch[] {
+  divide(ranges: readonly Range[]): BackendRanges[] {
     const shares = new Map<number, Range[]>();
-    for (const { backend, start, end } of this.#stretches) {
+    for (const { backend, start, end } of this.#segments) {
       const share = clip(ranges, { start, end });
       if (share.length > 0) shares.set(backend, [...(shares.get(backend) ?? []), ...share]);
     }

@@ -35,7 +35,7 @@ export function mount(root: Adapter, mounts: Readonly<Record<string, Adapter>>):
     capabilities: {
       durable: adapters.every(({ capabilities }) => capabilities.durable),
       shared: adapters.every(({ capabilities }) => capabilities.shared),
-      // The rule of a partitioned backend holds for its own keys only, so it is kept in `write`.
+      // A partitioned backend limits only commits on its own keys, which `write` enforces.
       partitioned: false,
     },
     async connect(deadline) {
@@ -124,15 +124,15 @@ class MountedConnection implements Connection {
       return hintsOf(connection, { changed, missed: () => listener.missed() }, deadline);
     };
     const stops = await allOrNone(this.#connections.map(start), (stop) => stop());
-    return () => onEach(stops, (stop) => stop());
+    return () => settleEach(stops, (stop) => stop());
   }
 
   drop(deadline: Deadline): Promise<void> {
-    return onEach(this.#connections, (connection) => connection.drop?.(deadline));
+    return settleEach(this.#connections, (connection) => connection.drop?.(deadline));
   }
 
   close(): Promise<void> {
-    return onEach(this.#connections, (connection) => connection.close());
+    return settleEach(this.#connections, (connection) => connection.close());
   }
 
   #erase(all: readonly Range[], deadline: Deadline): Promise<number> {
@@ -176,7 +176,7 @@ async function allOrNone<T>(
 }
 
 /** Acts on every item, even when one fails. */
-async function onEach<T>(items: readonly T[], act: (item: T) => unknown): Promise<void> {
+async function settleEach<T>(items: readonly T[], act: (item: T) => unknown): Promise<void> {
   const attempts = items.map(async (item) => act(item));
   await Promise.allSettled(attempts);
   await Promise.all(attempts);

@@ -18,9 +18,9 @@ export interface MoveOptions {
 /** `moved` is 0 when there was nothing to move. `existing` names the keys in the way. */
 export type MoveResult = { ok: true; moved: number } | { ok: false; existing: string[] };
 
-const TRIES = 20;
+const MAX_ATTEMPTS = 20;
 /** Each key is deleted under one name and set under another. */
-const MOST_KEYS = LIMITS.commitKeys / 2;
+const MAX_KEYS = LIMITS.commitKeys / 2;
 
 /** Renames a key or a subtree in one commit, keeping values, meta and expiry. */
 export async function move(
@@ -46,7 +46,7 @@ export async function move(
     if (result.ok) return { ok: true, moved: keys.length };
     const existing = result.conflicts.filter((name) => !oldNames.has(name));
     if (existing.length > 0) return { ok: false, existing };
-    if (tries === TRIES) {
+    if (tries === MAX_ATTEMPTS) {
       const message = `Nothing was moved: ${quoteSome(result.conflicts)} kept changing. Try again.`;
       throw new KeygroveError("CONFLICT", message, { keys: result.conflicts });
     }
@@ -63,7 +63,7 @@ async function readKeys(store: Store, source: KeyPath, recursive: boolean): Prom
   for await (const key of store.list(source)) {
     keys.push(key);
     bytes += key.size;
-    if (keys.length > MOST_KEYS) throw tooLarge(source, MOST_KEYS, "keys");
+    if (keys.length > MAX_KEYS) throw tooLarge(source, MAX_KEYS, "keys");
     if (bytes > LIMITS.commitBytes) throw tooLarge(source, LIMITS.commitBytes, "bytes");
   }
   return keys;
@@ -78,9 +78,9 @@ function byNewName(keys: readonly Key[], source: KeyPath, target: KeyPath): Map<
   const moved = new Map<string, Key>();
   for (const key of keys) {
     const name = relocate(key.path, source, target).toString();
-    const rival = moved.get(name);
-    if (rival) {
-      const message = `${quoteSome([rival.name, key.name])} would both become ${quote(name)}.`;
+    const duplicate = moved.get(name);
+    if (duplicate) {
+      const message = `${quoteSome([duplicate.name, key.name])} would both become ${quote(name)}.`;
       throw new KeygroveError("INVALID_ARGUMENT", message);
     }
     moved.set(name, key);

@@ -38,8 +38,8 @@ export const toml: Format = {
 };
 
 /**
- * The parser rolls February 30 over into March. With such dates given a month that it does refuse,
- * a second parse finds those that are values, and passes over those in text and comments.
+ * Refuses dates such as February 30, which the parser would roll over into March. A trial parse
+ * with their month made invalid fails on those that are values, and not in strings or comments.
  */
 function parseStrictly(text: string): unknown {
   const probe = text.replace(/(\d{4})-(0[2469]|11)-(29|3[01])/g, (date, year, month, day) =>

@@ -21,7 +21,7 @@ type Bytes = () => AsyncIterable<Uint8Array> | Iterable<Uint8Array>;
 
 const HEAD_BYTES = 200;
 const DECLARED = /^\s*<\?xml[^>]*\sencoding\s*=\s*["']([\w.:-]+)["']/;
-/** Western text, read as UTF-8, has its bad bytes in ones and twos. Other scripts fill words. */
+/** Misread as UTF-8, Windows-1252 gives short runs of U+FFFD. Other scripts give long ones. */
 const WESTERN_RUN = /^\uFFFD{1,3}$/;
 /** Files that are not text in an encoding we read, by their first bytes in hex. */
 const UNREADABLE: readonly [RegExp, string][] = [

@@ -3,14 +3,14 @@ import { faultAt } from "../errors.js";
 import type { Text } from "./decode.js";
 
 /** Room for a value at its limit with every byte escaped, and well within what V8 can hold. */
-const MOST_CHARACTERS = 128 * 1024 * 1024;
+const MAX_CHARACTERS = 128 * 1024 * 1024;
 
 /** All of the text, with its line ends as they are. */
 export async function rawText(text: Text): Promise<string> {
   let whole = "";
   for await (const chunk of text()) {
     whole += chunk;
-    if (whole.length > MOST_CHARACTERS) {
+    if (whole.length > MAX_CHARACTERS) {
       throw new KeygroveError("LIMIT_EXCEEDED", "Only a dump can be larger than 128 MiB.");
     }
   }
@@ -37,7 +37,7 @@ export async function* numberedLines(text: Text): AsyncGenerator<[number, string
       number++;
     }
     partial += last;
-    if (partial.length > MOST_CHARACTERS) throw faultAt(number, "too long.", "LIMIT_EXCEEDED");
+    if (partial.length > MAX_CHARACTERS) throw faultAt(number, "too long.", "LIMIT_EXCEEDED");
   }
   if (partial.trim()) yield [number, partial.trim()];
 }

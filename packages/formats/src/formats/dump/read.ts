@@ -7,7 +7,7 @@ import type { Contents } from "../../format.js";
 import type { Text } from "../../text/decode.js";
 import { numberedLines } from "../../text/lines.js";
 import { parseBase64, parseEncoded, parseExpiry } from "../../text/scalars.js";
-import { DUMP_MARK, DUMP_VERSION, FIELDS, type Fields, Ledger } from "./records.js";
+import { DUMP_MARK, DUMP_VERSION, FIELDS, type Fields, LineEncoder } from "./records.js";
 
 /** Reads the dump through once to check it, and again each time that its keys are wanted. */
 export async function readDump(text: Text, at: KeyPath | undefined): Promise<Contents> {
@@ -29,7 +29,7 @@ export async function readDump(text: Text, at: KeyPath | undefined): Promise<Con
 /** One pass over a dump, holding no more than the last key's name. */
 class DumpReader {
   readonly #at: KeyPath | undefined;
-  readonly #ledger = new Ledger();
+  readonly #encoder = new LineEncoder();
   #prefix: KeyPath | undefined;
   #last: KeyPath | undefined;
   #keys = 0;
@@ -53,7 +53,7 @@ class DumpReader {
       return undefined;
     } catch (thrown) {
       const code = thrown instanceof KeygroveError ? thrown.code : "CORRUPT";
-      // Whatever else is wrong with a line, no dump was written that way.
+      // An export never writes an invalid line, so any other fault means that the file is damaged.
       const kept = code === "UNSUPPORTED_FORMAT" || code === "LIMIT_EXCEEDED";
       throw faultAt(number, messageOf(thrown), kept ? code : "CORRUPT");
     }
@@ -77,7 +77,7 @@ class DumpReader {
     if (version !== DUMP_VERSION) throw corrupt("the header has no valid version.");
     const header = known("header", record);
     this.#prefix = KeyPath.from(textOf(header.prefix, "prefix"));
-    this.#ledger.enter("header", header);
+    this.#encoder.encode("header", header);
   }
 
   #readKey(fields: Fields<"key">, prefix: KeyPath): Key {
@@ -93,7 +93,7 @@ class DumpReader {
     // Key checks the meta itself.
     const options = { meta: fields.meta as Key["meta"], expiresAt: parseExpiry(fields.expiresAt) };
     const key = storable(new Key(path, readValue(fields), options));
-    this.#ledger.enter("key", fields);
+    this.#encoder.encode("key", fields);
     this.#last = path;
     this.#keys++;
     return key;
@@ -104,7 +104,7 @@ class DumpReader {
     if (keys !== this.#keys) {
       throw corrupt(`the dump should have ${keys} keys and has ${this.#keys}.`);
     }
-    if (crc32 !== undefined && crc32 !== this.#ledger.checksum) {
+    if (crc32 !== undefined && crc32 !== this.#encoder.checksum) {
       throw corrupt('the dump is damaged. If it was edited on purpose, remove "crc32" here.');
     }
     this.#ended = true;
@@ -124,7 +124,7 @@ function parseRecord(line: string): Record<string, unknown> | undefined {
   }
 }
 
-/** A field that this version does not know would be data dropped silently. */
+/** Refuses a field that this version does not know, which would otherwise be dropped silently. */
 function known<Line extends keyof typeof FIELDS>(line: Line, record: object): Fields<Line> {
   const names: readonly string[] = FIELDS[line];
   const unknown = Object.keys(record).find((name) => !names.includes(name));

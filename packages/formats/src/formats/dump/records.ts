@@ -18,15 +18,15 @@ export type Fields<Line extends keyof typeof FIELDS> = {
   readonly [Name in (typeof FIELDS)[Line][number]]?: unknown;
 };
 
-/** Spells lines the one canonical way, and keeps the checksum of all that it has spelled. */
-export class Ledger {
+/** Encodes lines in their canonical form, and keeps a running CRC-32 of them. */
+export class LineEncoder {
   #checksum = 0;
 
   get checksum(): number {
     return this.#checksum;
   }
 
-  enter<Line extends keyof typeof FIELDS>(line: Line, fields: Fields<Line>): string {
+  encode<Line extends keyof typeof FIELDS>(line: Line, fields: Fields<Line>): string {
     const ordered: Record<string, unknown> = {};
     for (const name of FIELDS[line]) ordered[name] = (fields as Record<string, unknown>)[name];
     const text = `${JSON.stringify(ordered)}\n`;

@@ -1,21 +1,21 @@
 import { encodeValue, type Key } from "@keygrove/core";
 import type { WriteContext } from "../../format.js";
-import { DUMP_MARK, DUMP_VERSION, type Fields, Ledger } from "./records.js";
+import { DUMP_MARK, DUMP_VERSION, type Fields, LineEncoder } from "./records.js";
 
-/** A header, a line for each key, and a trailer that vouches for both. */
+/** A header, a line for each key, and a trailer with their count and checksum. */
 export async function* writeDump(
   keys: AsyncIterable<Key>,
   { prefix }: WriteContext,
 ): AsyncGenerator<string> {
-  const ledger = new Ledger();
+  const encoder = new LineEncoder();
   const header = { format: DUMP_MARK, version: DUMP_VERSION, prefix: prefix.toString() };
-  yield ledger.enter("header", header);
+  yield encoder.encode("header", header);
   let count = 0;
   for await (const key of keys) {
-    yield ledger.enter("key", fieldsOf(key));
+    yield encoder.encode("key", fieldsOf(key));
     count++;
   }
-  yield ledger.enter("trailer", { end: true, keys: count, crc32: ledger.checksum });
+  yield encoder.encode("trailer", { end: true, keys: count, crc32: encoder.checksum });
 }
 
 function fieldsOf({ name, value, meta, expiresAt }: Key): Fields<"key"> {

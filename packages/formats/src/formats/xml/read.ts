@@ -7,7 +7,7 @@ import { parseBase64, parseEncoded, parseExpiry } from "../../text/scalars.js";
 import type { Element } from "./parse.js";
 
 /** A name with the owner that an old one such as `user:denise/a` carries. */
-interface Named {
+interface OwnedPath {
   readonly path: KeyPath;
   readonly owner?: string | undefined;
 }
@@ -34,7 +34,10 @@ export function readKeyset(root: Element, at: KeyPath | undefined): Contents {
   return contentsOf(at ?? prefix, keys.toArray());
 }
 
-function* keyElements(element: Element, enclosing: Named | undefined): Generator<[Element, Named]> {
+function* keyElements(
+  element: Element,
+  enclosing: OwnedPath | undefined,
+): Generator<[Element, OwnedPath]> {
   checkContent(element);
   let named = onLine(element.line, () => parentOf(element, enclosing));
   if (element.name === "key") {
@@ -57,11 +60,14 @@ function checkContent({ name, children, text, line }: Element): void {
   }
 }
 
-function parentOf({ attributes }: Element, enclosing: Named | undefined): Named | undefined {
+function parentOf(
+  { attributes }: Element,
+  enclosing: OwnedPath | undefined,
+): OwnedPath | undefined {
   return attributes.parent ? parseLegacyName(attributes.parent) : enclosing;
 }
 
-function nameOf({ attributes }: Element, parent: Named | undefined): Named {
+function nameOf({ attributes }: Element, parent: OwnedPath | undefined): OwnedPath {
   const { path, name, basename } = attributes;
   if (path !== undefined) return { path: KeyPath.from(jsonText(path)) };
   if (name) return parseLegacyName(name);

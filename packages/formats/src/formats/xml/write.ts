@@ -28,7 +28,7 @@ export async function* writeKeyset(
   if (header) yield `<?xml version="1.0" encoding="UTF-8"?>${newline(0)}`;
   yield `<keyset${attributesText({ xmlns: "https://www.libelektra.org", parent })}>`;
   for await (const key of keys) {
-    const naming = namingOf(key.path, hierarchical ? parent : undefined);
+    const naming = nameAttributes(key.path, hierarchical ? parent : undefined);
     const { attributes, children } = contentOf(key);
     const inner = children.map((child) => newline(2) + child).join("");
     yield newline(1) + element("key", { ...naming, ...attributes }, inner && inner + newline(1));
@@ -39,12 +39,12 @@ export async function* writeKeyset(
 /** The name in Elektra's grammar, unless that loses a minor path or XML cannot carry it. */
 function elektraName(path: KeyPath): string | undefined {
   const name = path.toElektra();
-  return isCarried(name) && path.minor.length === 0 && KeyPath.fromElektra(name).equals(path)
+  return isXmlSafe(name) && path.minor.length === 0 && KeyPath.fromElektra(name).equals(path)
     ? name
     : undefined;
 }
 
-function namingOf(path: KeyPath, parent: string | undefined): Attributes {
+function nameAttributes(path: KeyPath, parent: string | undefined): Attributes {
   const name = elektraName(path);
   if (name === undefined) return { path: jsonLiteral(path.toString()) };
   const lead = parent?.replace(/^(\w+:)?\/$/, "$1").concat("/");
@@ -57,14 +57,14 @@ function contentOf(key: Key): { attributes: Attributes; children: string[] } {
   const attributes: Attributes = { expires: key.expiresAt?.toISOString() };
   const children: string[] = [];
   const { value } = key;
-  if (typeof value === "string" && isCarried(value) && SHORT_VALUE.test(value))
+  if (typeof value === "string" && isXmlSafe(value) && SHORT_VALUE.test(value))
     attributes.value = value;
   else children.push(valueElement(value));
   if (key.isBinary) attributes.type = "binary";
 
   for (const [name, text] of Object.entries(key.meta)) {
     const typeIsTaken = name === "type" && (key.isBinary || text === "binary" || text === "bin");
-    if (!isCarried(name) || !isCarried(text)) {
+    if (!isXmlSafe(name) || !isXmlSafe(text)) {
       const literals = { name: jsonLiteral(name), encoding: "json" };
       children.push(element("meta", literals, escapeText(jsonLiteral(text))));
     } else if (name === "comment" && text !== "") {
@@ -85,11 +85,11 @@ function valueElement(value: unknown): string {
   }
   if (kind !== "text")
     return element("value", { encoding: kind }, escapeText(escapeUnits(data, FORBIDDEN)));
-  if (isCarried(data)) return element("value", {}, escapeText(data));
+  if (isXmlSafe(data)) return element("value", {}, escapeText(data));
   return element("value", { encoding: "json" }, escapeText(jsonLiteral(data)));
 }
 
-function isCarried(text: string): boolean {
+function isXmlSafe(text: string): boolean {
   return text.search(FORBIDDEN) < 0;
 }
 

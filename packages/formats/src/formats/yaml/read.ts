@@ -20,7 +20,7 @@ import { duplicateAt, faultAt, tooDeepAt } from "../../errors.js";
 import { lineAt } from "../../text/lines.js";
 
 /** How much a piece of a document holds once its aliases are expanded. */
-interface Weight {
+interface ExpandedSize {
   values: number;
   characters: number;
 }
@@ -57,9 +57,9 @@ function* tokensOf(text: string): Generator<CST.Token> {
 /** Turns nodes into data. An alias shares its anchor's data, and is weighed as if it were a copy. */
 class DataBuilder {
   readonly #text: string;
-  readonly #anchors = new Map<string, { value: unknown; weight: Weight }>();
-  readonly #total: Weight = { values: 0, characters: 0 };
-  readonly #aliased: Weight = { values: 0, characters: 0 };
+  readonly #anchors = new Map<string, { value: unknown; weight: ExpandedSize }>();
+  readonly #total: ExpandedSize = { values: 0, characters: 0 };
+  readonly #aliased: ExpandedSize = { values: 0, characters: 0 };
 
   constructor(text: string) {
     this.#text = text;

@@ -5,8 +5,10 @@ import { escapeUnits } from "../../text/escapes.js";
 
 /** What YAML forbids, or some parsers take for a line break, and JSON-style quoting leaves raw. */
 const UNPRINTABLE = /[\x7f-\x9f\u2028\u2029\ufeff\ufffe\uffff]/g;
-/** Text that is safe only in double quotes: those, a merge key, and white space at a line's edge. */
-const DELICATE = new RegExp(`${UNPRINTABLE.source}|^(<<|=)$|^\\s|[ \\t](\\n|$)|\\n\\n$|\\t`);
+/** Text with an unprintable character or white space at a line's edge, or a merge key. */
+const NEEDS_DOUBLE_QUOTES = new RegExp(
+  `${UNPRINTABLE.source}|^(<<|=)$|^\\s|[ \\t](\\n|$)|\\n\\n$|\\t`,
+);
 
 /** What YAML can write: JSON's values, non-finite numbers, and dates and bytes under their tags. */
 export const yamlDialect: Dialect = {
@@ -32,7 +34,7 @@ export function stringifyYaml(data: unknown): string {
 
 function chooseStyle(node: Scalar): void {
   const { value } = node;
-  if (typeof value === "string" && DELICATE.test(value)) node.type = Scalar.QUOTE_DOUBLE;
+  if (typeof value === "string" && NEEDS_DOUBLE_QUOTES.test(value)) node.type = Scalar.QUOTE_DOUBLE;
   if (Object.is(value, -0)) node.minFractionDigits = 1;
   // Bare digits would be read back as a bigint.
   if (Number.isInteger(value) && !Number.isSafeInteger(value)) node.format = "EXP";

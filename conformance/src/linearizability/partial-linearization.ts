@@ -1,15 +1,15 @@
-import type { Impasse } from "./checker.js";
+import type { PartialLinearization } from "./checker.js";
 import type { Call, State } from "./history.js";
 
-/** How many calls before the impasse are shown. */
-const LEAD_IN: number = 8;
+/** How many of the last calls of the order are shown. */
+const CALLS_SHOWN: number = 8;
 
 /** The end of the longest legal order, and the calls that could not follow it. */
-export function describeImpasse({ order, next }: Impasse): string {
+export function describePartialLinearization({ order, next }: PartialLinearization): string {
   const state = Object.assign({}, ...order.map((call) => call.writes));
   return [
     `The longest legal order has ${order.length} calls and ends with:`,
-    ...order.slice(-LEAD_IN).map(describeCall),
+    ...order.slice(-CALLS_SHOWN).map(describeCall),
     `That leaves ${describeWrites(state) || "nothing"}, and none of these fits next:`,
     ...next.map(describeCall),
   ].join("\n");

@@ -8,8 +8,8 @@ import type { Client, Server } from "./server.js";
 /** One argument of a command. */
 export type Argument = string | number | Buffer;
 
-/** A connected client. Once retired it takes no new calls, and ends with its last one. */
-interface Line {
+/** A client and its calls in flight. Once replaced, it is disconnected when the last call ends. */
+interface CountedClient {
   readonly client: Client;
   calls: number;
 }
@@ -18,10 +18,10 @@ interface Line {
  * Sends commands within their deadline and at most once. It connects when a call needs it and
  * never in the background, so nothing is queued that could be sent after its caller gave up.
  */
-export class Link {
+export class CommandRunner {
   readonly server: Server;
-  #line: Line | undefined;
-  #dialing: Promise<Line> | undefined;
+  #current: CountedClient | undefined;
+  #dialing: Promise<CountedClient> | undefined;
   #isClosed = false;
 
   constructor(server: Server) {
@@ -51,13 +51,16 @@ export class Link {
     written?: string,
   ): Promise<T> {
     for (;;) {
-      const line =
-        this.#line && isUsable(this.#line.client) ? this.#line : await this.#redial(deadline);
-      const { client } = line;
+      const counted =
+        this.#current && isUsable(this.#current.client)
+          ? this.#current
+          : await this.#redial(deadline);
+      const { client } = counted;
       let mayHaveWritten = false;
-      line.calls++;
+      counted.calls++;
       try {
-        // A cluster fails alike whether it lost a node or never reached it, so a read goes first.
+        // ioredis gives the same error for a node that it lost and one that it never reached.
+        // Probing with a read keeps an unsent write from being reported as OUTCOME_UNKNOWN.
         if (written && client.isCluster && !reachesNodeOf(client as Cluster, written)) {
           await within(deadline, client.exists(written), noAnswer);
         }
@@ -65,34 +68,34 @@ export class Link {
         return await within(deadline, send(client), noAnswer);
       } catch (thrown) {
         if (isSlotMoving(thrown) && deadline.remaining() > 500) continue;
-        if (needsNewConnection(thrown) && this.#line === line) this.#line = undefined;
+        if (needsNewConnection(thrown) && this.#current === counted) this.#current = undefined;
         throw asFault(thrown, this.server, mayHaveWritten);
       } finally {
-        if (--line.calls === 0 && this.#line !== line) client.disconnect();
+        if (--counted.calls === 0 && this.#current !== counted) client.disconnect();
       }
     }
   }
 
   /** The master that was last known to serve a slot. */
   nodeOf(slot: number): string {
-    return (this.#line?.client as Cluster | undefined)?.slots?.[slot]?.[0] ?? "";
+    return (this.#current?.client as Cluster | undefined)?.slots?.[slot]?.[0] ?? "";
   }
 
   close(): void {
     this.#isClosed = true;
-    this.#line?.client.disconnect();
-    this.#line = undefined;
+    this.#current?.client.disconnect();
+    this.#current = undefined;
   }
 
-  async #redial(deadline: Deadline): Promise<Line> {
+  async #redial(deadline: Deadline): Promise<CountedClient> {
     if (this.#isClosed) throw new KeygroveError("CLOSED", "The connection to Redis is closed.");
-    if (this.#line?.calls === 0) this.#line.client.disconnect();
-    this.#line = undefined;
+    if (this.#current?.calls === 0) this.#current.client.disconnect();
+    this.#current = undefined;
     this.#dialing ??= dial(this.server, deadline)
       .then((client) => {
         if (this.#isClosed) client.disconnect();
-        else this.#line = { client, calls: 0 };
-        return this.#line ?? { client, calls: 0 };
+        else this.#current = { client, calls: 0 };
+        return this.#current ?? { client, calls: 0 };
       })
       .finally(() => {
         this.#dialing = undefined;

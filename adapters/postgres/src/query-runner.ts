@@ -14,13 +14,13 @@ export type Query = <R = Row>(text: string, values?: unknown[]) => Promise<R[]>;
 const AS_TEXT = { getTypeParser: () => (cell: string) => cell } as pg.CustomTypesConfig;
 
 /** Runs statements on pooled connections, each within its deadline and at most once. */
-export class Link {
+export class QueryRunner {
   readonly server: Server;
   readonly #pool: pg.Pool;
   readonly #release: () => Promise<void> | void;
   #mustSetIsolation = false;
   /** The name of each prepared statement. Undefined while statements are not prepared. */
-  #names: Map<string, string> | undefined;
+  #statementNames: Map<string, string> | undefined;
 
   constructor(server: Server, connectTimeout: number) {
     const { pool, release } = server.open(connectTimeout);
@@ -62,7 +62,7 @@ export class Link {
       // Should the connection fall silent, the server must not hold its locks until TCP gives up.
       await query(`
         BEGIN ISOLATION LEVEL READ COMMITTED;
-        SET LOCAL idle_in_transaction_session_timeout = ${patience(deadline)}`);
+        SET LOCAL idle_in_transaction_session_timeout = ${lockTimeout(deadline)}`);
       try {
         const result = await body(query);
         isCommitSent = true;
@@ -76,12 +76,16 @@ export class Link {
     return this.#withConnection(inTransaction, deadline, () => (isCommitSent ? kind : "read"));
   }
 
-  /** Prepares statements from now on, if the sessions are its own. A pooler makes up the process id. */
+  /**
+   * Prepares statements from now on, if the pool is ours and reaches Postgres directly. A pooler
+   * such as PgBouncer is detected by the process id that it makes up at login.
+   */
   async prepareIfDirect(deadline: Deadline): Promise<void> {
     if (!this.server.ownsPool) return;
     const isDirect = async (query: Query, client: pg.PoolClient): Promise<boolean> =>
       (await query("SELECT pg_backend_pid()"))[0]?.[0] === String(Reflect.get(client, "processID"));
-    if (await this.#withConnection(isDirect, deadline, () => "read")) this.#names = new Map();
+    if (await this.#withConnection(isDirect, deadline, () => "read"))
+      this.#statementNames = new Map();
   }
 
   async close(): Promise<void> {
@@ -105,51 +109,55 @@ export class Link {
           types: AS_TEXT,
         })
       ).rows as R[];
-    let isSound = true;
+    let isReusable = true;
     try {
       return await within(deadline, body(query, client), noAnswer);
     } catch (thrown) {
-      isSound = isRolledBack(thrown);
-      if (isStatementLost(thrown)) this.#names = undefined;
+      isReusable = isRolledBack(thrown);
+      if (isStatementLost(thrown)) this.#statementNames = undefined;
       throw asFault(thrown, this.server, sent());
     } finally {
-      // The pool listens again from the release on, and destroys a connection that is not sound.
-      client.release(!isSound);
-      client.off("error", reportedByQuery);
+      // The pool listens again from the release on, and destroys a connection that is not reusable.
+      client.release(!isReusable);
+      client.off("error", ignoreClientError);
     }
   }
 
   #nameOf(text: string): string | undefined {
-    if (this.#names?.has(text) === false) this.#names.set(text, `keygrove_${this.#names.size}`);
-    return this.#names?.get(text);
+    if (this.#statementNames?.has(text) === false)
+      this.#statementNames.set(text, `keygrove_${this.#statementNames.size}`);
+    return this.#statementNames?.get(text);
   }
 
   #checkOut(deadline: Deadline): Promise<pg.PoolClient> {
     const client = new Promise<pg.PoolClient>((resolve, reject) => {
       // With a callback, not a promise: the connection must never be without an error listener.
       this.#pool.connect((error, connected) => {
-        if (connected) resolve(connected.on("error", reportedByQuery));
+        if (connected) resolve(connected.on("error", ignoreClientError));
         else reject(error);
       });
     });
-    const late = (): Error => {
-      client.then((unused) => unused.off("error", reportedByQuery).release()).catch(() => {});
+    const onTimeout = (): Error => {
+      client.then((unused) => unused.off("error", ignoreClientError).release()).catch(() => {});
       return noAnswer();
     };
-    return within(deadline, client, late).catch((thrown) => {
+    return within(deadline, client, onTimeout).catch((thrown) => {
       throw asFault(thrown, this.server, "connect");
     });
   }
 }
 
-/** A lost connection fails its query too. Without a listener the event would end the process. */
-function reportedByQuery(): void {}
+/** The query in flight reports a lost connection. An unheard error event would end the process. */
+function ignoreClientError(): void {}
 
 function noAnswer(): Error {
   return new Error("No answer came within the timeout");
 }
 
-/** How long a statement may wait for a lock: it gives up in time to report that nothing was written. */
-export function patience(deadline: Deadline): number {
+/**
+ * Milliseconds that a statement may wait for a lock. Less than the deadline, so that the server's
+ * refusal arrives in time and the write is known not to have been applied.
+ */
+export function lockTimeout(deadline: Deadline): number {
   return Math.max(1, Math.floor(deadline.remaining() * 0.8));
 }
