@@ -7,7 +7,9 @@ import { REMOVAL_DEADLINE, runCase } from "./suite/run-case.js";
 
 /** The two functions of vitest, or of a framework like it, that the suite needs. */
 export interface TestFramework {
+  /** Groups the tests that `body` registers. Calls are nested. */
   describe(name: string, body: () => void): unknown;
+  /** Registers a test, which fails if `body` rejects. `timeout` is in milliseconds. */
   test(name: string, body: () => Promise<void>, timeout: number): unknown;
 }
 
@@ -26,7 +28,22 @@ export interface ConformanceOptions extends Target {
   runs?: number | undefined;
 }
 
-/** Registers every case that applies to the backend as a test. */
+/**
+ * Registers every case that applies to the backend as a test. Each runs in a new store with a
+ * random name, which is removed afterwards.
+ *
+ * @example
+ * ```ts
+ * import { conformance } from "@keygrove/conformance";
+ * import { sqlite } from "@keygrove/sqlite";
+ * import { describe, test } from "vitest";
+ *
+ * conformance(
+ *   { describe, test },
+ *   { name: "sqlite", adapter: (store) => sqlite({ path: "test.db", store }) },
+ * );
+ * ```
+ */
 export function conformance({ describe, test }: TestFramework, target: ConformanceOptions): void {
   const { seed = 1, runs = 20 } = target;
   const stated: Capabilities = {

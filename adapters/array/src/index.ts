@@ -9,7 +9,18 @@ import {
   type Table,
 } from "@keygrove/core/adapter";
 
-/** An in-memory store on one sorted array. An insertion moves all that follows it. */
+/**
+ * An in-memory store on one sorted array. An insertion moves all that follows it.
+ *
+ * @example
+ * ```ts
+ * import { array } from "@keygrove/array";
+ * import { open } from "keygrove";
+ *
+ * await using store = await open(array());
+ * await store.set("users/42", "Ada");
+ * ```
+ */
 export function array(options?: MemoryOptions): Adapter {
   return memoryAdapter("array", new SortedArray(), options);
 }

@@ -12,7 +12,18 @@ import sortedBtree from "sorted-btree";
 // A CommonJS package: Node gives its whole exports object, and some bundlers only the class.
 const BTree: typeof sortedBtree.default = sortedBtree.default ?? sortedBtree;
 
-/** An in-memory store on a B+ tree: always in order, and no call costs more than log n. */
+/**
+ * An in-memory store on a B+ tree: always in order, and no call costs more than log n.
+ *
+ * @example
+ * ```ts
+ * import { btree } from "@keygrove/btree";
+ * import { open } from "keygrove";
+ *
+ * await using store = await open(btree());
+ * await store.set("users/42", "Ada");
+ * ```
+ */
 export function btree(options?: MemoryOptions): Adapter {
   return memoryAdapter("btree", new TreeTable(), options);
 }

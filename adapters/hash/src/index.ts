@@ -8,7 +8,18 @@ import {
   type Table,
 } from "@keygrove/core/adapter";
 
-/** An in-memory store on a hash map. Order is built when a listing needs it, then kept up. */
+/**
+ * An in-memory store on a hash map. Order is built when a listing needs it, then kept up.
+ *
+ * @example
+ * ```ts
+ * import { hash } from "@keygrove/hash";
+ * import { open } from "keygrove";
+ *
+ * await using store = await open(hash());
+ * await store.set("users/42", "Ada");
+ * ```
+ */
 export function hash(options?: MemoryOptions): Adapter {
   return memoryAdapter("hash", new HashTable(), options);
 }

@@ -5,7 +5,18 @@ import { serverOfPool, serverOfUrl } from "./server.js";
 
 export type { PostgresOptions, PostgresPool } from "./options.js";
 
-/** A store in PostgreSQL 13 or later, directly or through PgBouncer in transaction mode. */
+/**
+ * A store in PostgreSQL 13 or later, directly or through PgBouncer in transaction mode.
+ *
+ * @example
+ * ```ts
+ * import { postgres } from "@keygrove/postgres";
+ * import { open } from "keygrove";
+ *
+ * await using store = await open(postgres({ url: "postgres://app@localhost/app" }));
+ * await store.set("users/42", "Ada");
+ * ```
+ */
 export function postgres(options: PostgresOptions): Adapter {
   checkSettings("postgres", options, ["url", "pool", "store", "schema"]);
   const { url, pool } = options;

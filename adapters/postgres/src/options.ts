@@ -1,6 +1,8 @@
 /** What is needed of a caller's `Pool` of pg. Structural, so that users need no @types/pg. */
 export interface PostgresPool {
+  /** Only tells a `Pool` from a `Client`, which is refused. */
   readonly totalCount: number;
+  /** Checks out a connection. Keygrove releases it after each statement or transaction. */
   connect(): Promise<unknown>;
 }
 

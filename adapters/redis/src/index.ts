@@ -17,7 +17,18 @@ export interface RedisOptions {
   store?: string | undefined;
 }
 
-/** A store in Redis 6.2 or later: alone, behind Sentinel, or as a cluster. */
+/**
+ * A store in Redis 6.2 or later: alone, behind Sentinel, or as a cluster.
+ *
+ * @example
+ * ```ts
+ * import { redis } from "@keygrove/redis";
+ * import { open } from "keygrove";
+ *
+ * await using store = await open(redis({ url: "redis://localhost:6379", store: "app" }));
+ * await store.set("users/42", "Ada");
+ * ```
+ */
 export function redis(options: RedisOptions): Adapter {
   checkSettings("redis", options, ["url", "client", "store"]);
   const { url, client } = options;

@@ -6,8 +6,11 @@ import { Cluster, type ClusterNode, type ClusterOptions, Redis, type RedisOption
 
 /** What is needed of a caller's ioredis 5 or 6 client. */
 export interface RedisClient {
+  /** True for a `Cluster`, which makes the store partitioned. */
   readonly isCluster: boolean;
+  /** Read for the address, the database and `keyPrefix`, and never changed. */
   readonly options: object;
+  /** Makes the clients that Keygrove uses. No command is sent on the original. */
   duplicate(): unknown;
 }
 

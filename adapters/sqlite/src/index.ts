@@ -8,7 +8,18 @@ import type { SqliteOptions } from "./options.js";
 
 export type { SqliteOptions } from "./options.js";
 
-/** A store in one SQLite file: safe across processes, and synced before a write resolves. */
+/**
+ * A store in one SQLite file: safe across processes, and synced before a write resolves.
+ *
+ * @example
+ * ```ts
+ * import { sqlite } from "@keygrove/sqlite";
+ * import { open } from "keygrove";
+ *
+ * await using store = await open(sqlite({ path: "app.db" }));
+ * await store.set("users/42", "Ada");
+ * ```
+ */
 export function sqlite(options: SqliteOptions): Adapter {
   checkSettings("sqlite", options, ["path", "url", "store", "create", "directory"]);
   const { path, store: named } = locate(options);

@@ -1,5 +1,6 @@
 /** Where a SQLite store is. Give `path` or `url`. */
 export interface SqliteOptions {
+  /** The file, whose folder must exist. `":memory:"` gives each handle a database of its own. */
   path?: string | undefined;
   /** `sqlite:PATH`, with `?store=NAME` if need be. */
   url?: string | undefined;

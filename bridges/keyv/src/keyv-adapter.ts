@@ -31,23 +31,28 @@ export abstract class KeyvAdapter extends EventEmitter {
     this.#namespacesGiven.add(namespace);
   }
 
+  /** What Keyv stored for the key, or undefined if it is absent or has expired. */
   async get<Value>(key: string): Promise<Value | undefined> {
     return (await this.#store.get(this.#nameOf(key))) as Value | undefined;
   }
 
+  /** The values in the order asked, with undefined for each absent key. */
   async getMany<Value>(keys: string[]): Promise<(Value | undefined)[]> {
     const values = await this.#store.getMany(keys.map((key) => this.#nameOf(key)));
     return values as (Value | undefined)[];
   }
 
+  /** Whether the key exists in this namespace and has not expired. */
   has(key: string): Promise<boolean> {
     return this.#store.has(this.#nameOf(key));
   }
 
+  /** `has` for each key, in the order asked. */
   hasMany(keys: string[]): Promise<boolean[]> {
     return Promise.all(keys.map((key) => this.has(key)));
   }
 
+  /** True if the key was there. */
   delete(key: string): Promise<boolean> {
     return this.#store.delete(this.#nameOf(key));
   }
@@ -71,6 +76,7 @@ export abstract class KeyvAdapter extends EventEmitter {
     }
   }
 
+  /** Stores the entries in this namespace, not atomically. */
   protected write(entries: [key: string, value: unknown, expiry: SetOptions][]): Promise<void> {
     return this.#store.setMany(
       entries.map(([key, value, expiry]) => [this.#nameOf(key), value, expiry]),

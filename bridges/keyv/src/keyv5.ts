@@ -1,7 +1,20 @@
 import type { SetOptions } from "@keygrove/core";
 import { KeyvAdapter, NEVER, wrongKeyv } from "./keyv-adapter.js";
 
-/** A Store as a storage adapter for Keyv 5, which gives expiry in milliseconds from now. */
+/**
+ * A Store as a storage adapter for Keyv 5, which gives expiry in milliseconds from now.
+ *
+ * @example
+ * ```ts
+ * import { Keyv5Adapter } from "@keygrove/keyv";
+ * import { open } from "keygrove";
+ * import Keyv from "keyv";
+ *
+ * await using store = await open("sqlite:cache.db");
+ * const keyv = new Keyv({ store: new Keyv5Adapter(store), namespace: "pages" });
+ * await keyv.set("/home", "<h1>Hello</h1>", 60_000);
+ * ```
+ */
 export class Keyv5Adapter extends KeyvAdapter {
   /** Keyv 5 offers `iterator` only if `url` mentions a backend that it knows. */
   readonly opts: Record<string, unknown> = {
@@ -25,6 +38,7 @@ export class Keyv5Adapter extends KeyvAdapter {
   }
 
   // There is no setMany: Keyv then makes its sets together, and they share a round trip anyway.
+  /** Stores a value for `ttl` milliseconds. With none, 0 or Infinity it never expires. */
   set(key: string, value: unknown, ttl?: number): Promise<void> {
     return this.write([[key, value, expiryAfter(ttl)]]);
   }

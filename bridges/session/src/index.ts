@@ -19,12 +19,28 @@ export interface SessionStoreOptions {
   ttl?: number | undefined;
 }
 
+/** Called once and asynchronously: with a fault, or with null and the result. */
 type Callback<T = void> = (error: unknown, result?: T) => void;
 
 const DAY = 24 * 60 * 60 * 1000;
 const SESSIONS: ListOptions = { self: false, depth: 1 };
 
-/** A Store as an express-session store. */
+/**
+ * A Store as an express-session store.
+ *
+ * @example
+ * ```ts
+ * import { KeygroveSessionStore } from "@keygrove/session";
+ * import express from "express";
+ * import session from "express-session";
+ * import { open } from "keygrove";
+ *
+ * declare const secret: string;
+ *
+ * const store = new KeygroveSessionStore({ store: await open("sqlite:sessions.db") });
+ * express().use(session({ store, secret, resave: false, saveUninitialized: false }));
+ * ```
+ */
 export class KeygroveSessionStore extends session.Store {
   readonly #store: Store<SessionData>;
   readonly #prefix: KeyPath;
@@ -48,10 +64,12 @@ export class KeygroveSessionStore extends session.Store {
     }
   }
 
+  /** Gives the session, or null if it is absent or has expired. A fault is never given as null. */
   override get(id: string, callback: Callback<SessionData | null>): void {
     runWithCallback(callback, async () => (await this.#store.get(this.#prefix.child(id))) ?? null);
   }
 
+  /** Stores the session as JSON until its cookie expires, or for `ttl` if that has no expiry. */
   override set(id: string, data: SessionData, callback?: Callback): void {
     runWithCallback(callback, async () => {
       await this.#store.set(this.#prefix.child(id), asJson(data), this.#expiryOf(data));
@@ -72,6 +90,7 @@ export class KeygroveSessionStore extends session.Store {
     });
   }
 
+  /** Deletes the session. One that is absent is no error. */
   override destroy(id: string, callback?: Callback): void {
     runWithCallback(callback, async () => {
       await this.#store.delete(this.#prefix.child(id));
@@ -86,6 +105,7 @@ export class KeygroveSessionStore extends session.Store {
     });
   }
 
+  /** Gives the number of live sessions, which it counts by walking their names. */
   override length(callback: Callback<number>): void {
     runWithCallback(callback, () => this.#store.count(this.#prefix, SESSIONS));
   }

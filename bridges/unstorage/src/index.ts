@@ -14,7 +14,20 @@ export interface KeygroveDriverOptions {
   onError?: ((error: unknown) => void) | undefined;
 }
 
-/** A Store as an unstorage driver. */
+/**
+ * A Store as an unstorage driver.
+ *
+ * @example
+ * ```ts
+ * import { keygroveDriver } from "@keygrove/unstorage";
+ * import { open } from "keygrove";
+ * import { createStorage } from "unstorage";
+ *
+ * await using store = await open("sqlite:app.db");
+ * const storage = createStorage({ driver: keygroveDriver({ store, base: "assets" }) });
+ * await storage.setItem("icons:logo", "<svg/>", { ttl: 3600 }); // the key assets/icons/logo
+ * ```
+ */
 export function keygroveDriver(
   options: KeygroveDriverOptions,
 ): Driver<KeygroveDriverOptions, Store> {

@@ -6,16 +6,21 @@ export type Need = "durable" | "shared" | "partitioned" | "unpartitioned";
 
 /** One rule, and the code that throws if a store breaks it. */
 export interface Case {
+  /** The rule in words, which is the title of its test. */
   readonly name: string;
+  /** Leave the case out unless the backend meets all of these. `runCase` does not check them. */
   readonly needs: readonly Need[];
   /** Milliseconds after which the case has failed. */
   readonly deadline: number;
+  /** Rejects if the store breaks the rule. `runCase` supplies the context and cleans up. */
   run(context: Context): Promise<void>;
 }
 
 /** The cases about one subject. */
 export interface Behaviour {
+  /** The subject, such as `"expiry"`, which is the title of its group of tests. */
   readonly name: string;
+  /** All its cases, whatever they need. None depends on another. */
   readonly cases: readonly Case[];
 }
 

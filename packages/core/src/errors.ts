@@ -17,6 +17,7 @@ export type ErrorCode =
 
 /** What a `KeygroveError` carries beside its code and message. */
 export interface ErrorDetails {
+  /** The underlying error, such as a driver's. It must hold no password. */
   cause?: unknown;
   /** The keys at fault. */
   keys?: readonly string[];
@@ -26,9 +27,14 @@ export interface ErrorDetails {
 
 /** Every fault that Keygrove reports. */
 export class KeygroveError extends Error {
+  /**
+   * What to branch on. After `UNAVAILABLE` a write was not and will not be applied; after
+   * `OUTCOME_UNKNOWN` it was applied at most once.
+   */
   readonly code: ErrorCode;
   /** For `CONFLICT` and `CROSS_PARTITION`, the names of the keys at fault. */
   readonly keys: readonly string[];
+  /** The adapter expected the fault to pass within moments, as during a failover. */
   readonly transient: boolean;
 
   constructor(code: ErrorCode, message: string, details: ErrorDetails = {}) {
@@ -38,6 +44,7 @@ export class KeygroveError extends Error {
     this.transient = details.transient ?? false;
   }
 
+  /** Always `"KeygroveError"`. `code` tells faults apart. */
   override get name(): string {
     return "KeygroveError";
   }

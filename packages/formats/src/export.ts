@@ -19,8 +19,19 @@ export interface ExportOptions extends XmlLayout {
 }
 
 /**
- * The text of a file, in pieces. A dump or XML streams. Any other format yields nothing until it
- * is sure to hold every key.
+ * The text of a file, in pieces. A dump or XML streams. Any other format yields nothing until it is
+ * sure to hold every key, and throws `INVALID_VALUE` for one that it cannot.
+ *
+ * @example
+ * ```ts
+ * import { writeFile } from "node:fs/promises";
+ * import { exportKeys } from "@keygrove/formats";
+ * import { open } from "keygrove";
+ *
+ * await using store = await open("memory:");
+ * await store.set("app/port", 8080);
+ * await writeFile("app.yaml", exportKeys(store, { prefix: "app", format: "yaml" }));
+ * ```
  */
 export async function* exportKeys(
   store: Store,

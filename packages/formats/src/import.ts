@@ -27,7 +27,9 @@ export interface ImportOptions {
 
 /** What becomes of one key. */
 export interface ImportChange {
+  /** `"deleted"` occurs only with `replace`. In a dry run, what would happen. */
   readonly type: Step["type"];
+  /** The key's name in the store or scope. */
   readonly name: string;
 }
 
@@ -46,8 +48,19 @@ const LOOKUP_BYTES = 4 * 1024 * 1024;
 
 /**
  * Writes what differs between a file and the store: in one commit where the limits and the
- * partition rule allow it, else in batches. From a format that holds only values, a key that
- * exists keeps its meta and expiry.
+ * partition rule allow it, else in batches. From a format that holds only values, a key that exists
+ * keeps its meta and expiry.
+ *
+ * @example
+ * ```ts
+ * import { importKeys, readKeys } from "@keygrove/formats";
+ * import { open } from "keygrove";
+ *
+ * await using store = await open("memory:");
+ * const file = await readKeys("port: 8080", { format: "yaml", at: "app" });
+ * (await importKeys(store, file)).created; // 1
+ * await store.get("app/port"); // 8080
+ * ```
  */
 export async function importKeys(
   store: Store,

@@ -18,6 +18,7 @@ export interface ReadOptions extends DecodeOptions {
 
 /** A file that has been checked from start to end. */
 export interface KeyFile extends Contents {
+  /** The format that was given or detected. */
   readonly format: FormatName;
   /** Its keys carry their own meta and expiry. */
   readonly lossless: boolean;

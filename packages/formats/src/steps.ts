@@ -10,7 +10,9 @@ import { TOML_TYPE } from "./documents/data.js";
 
 /** What it takes to bring one key from what a store had to what a file wants. */
 export interface Step {
+  /** What happens to the key. */
   readonly type: "created" | "updated" | "deleted" | "unchanged";
+  /** The key's name in the store or scope. */
   readonly name: string;
   /** The version that the store had, if it had the key. */
   readonly version?: string | undefined;

@@ -14,6 +14,7 @@ export interface OpenOptions extends StoreOptions {
 
 /** The object form of a target, and the content of `keygrove.config.json`. */
 export interface Settings extends OpenOptions {
+  /** The backend. Default: `KEYGROVE_URL`, else the config file's, else `sqlite:keygrove.db`. */
   url?: string | URL | Adapter | undefined;
   /** A backend for each subtree. The longest prefix wins, and `url` takes the rest. */
   mounts?: Readonly<Record<string, string | URL | Adapter>> | undefined;
@@ -24,7 +25,11 @@ export type Target = string | URL | Adapter | Settings;
 
 /** What `open` would use. */
 export interface Configuration {
+  /** The backend with any mounts, not yet connected. */
   readonly adapter: Adapter;
+  /**
+   * The options for `openStore`, from the arguments and the config file. No default is filled in.
+   */
   readonly options: StoreOptions;
   /** `"argument"`, `"KEYGROVE_URL"`, the path of a config file, or `"default"`. */
   readonly source: string;

@@ -56,7 +56,18 @@ const factories: Map<string, AdapterFactory> = new Map(
   }),
 );
 
-/** Makes `open` use `factory` for the URLs of `scheme`, in place of any earlier one. */
+/**
+ * Makes `open` use `factory` for the URLs of `scheme`, in place of any earlier or built-in one.
+ *
+ * @example
+ * ```ts
+ * import { btree } from "@keygrove/btree";
+ * import { open, register } from "keygrove";
+ *
+ * register("scratch", (_url, { store }) => btree({ store }));
+ * await using store = await open("scratch:");
+ * ```
+ */
 export function register(scheme: string, factory: AdapterFactory): void {
   const name = typeof scheme === "string" ? scheme.replace(/:$/, "") : "";
   if (SCHEME.exec(name)?.[0] !== name || typeof factory !== "function") {

@@ -5,12 +5,15 @@ import { checkSettings, configError } from "./settings.js";
 export interface ServerUrl {
   /** In lower case, without the colon. */
   readonly scheme: string;
+  /** Percent-decoded. Empty if the URL has none. */
   readonly username: string;
+  /** Percent-decoded. Empty if the URL has none. Keep it out of messages and `location`. */
   readonly password: string;
   /** As written: `host:port`, or several with commas between. */
   readonly hosts: string;
   /** Without the leading slash. */
   readonly path: string;
+  /** The query, decoded. It holds only known names, each given once. */
   readonly parameters: Readonly<Record<string, string>>;
 }
 

@@ -12,19 +12,23 @@ export class NameMap<T> {
   #order: SortedMap<T> | undefined;
   #touched: string[] = [];
 
+  /** How many names have a value. */
   get size(): number {
     return this.#byName.size;
   }
 
+  /** The value of a canonical name, or undefined. A hash lookup, which needs no order. */
   get(name: string): T | undefined {
     return this.#byName.get(name);
   }
 
+  /** Adds or replaces a value, which must not be undefined. Ordering it is put off until needed. */
   set(name: string, value: T): void {
     this.#byName.set(name, value);
     this.#touch(name);
   }
 
+  /** Removes a name, if it is there. */
   delete(name: string): void {
     if (this.#byName.delete(name)) this.#touch(name);
   }

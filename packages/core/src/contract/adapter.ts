@@ -26,6 +26,7 @@ export interface Adapter {
   readonly name: string;
   /** Where the data is, for people to read. Never holds a password. */
   readonly location: string;
+  /** What the backend promises. Read before it is connected. */
   readonly capabilities: Capabilities;
   /**
    * Reaches the backend, checks the stored format and sets up a new store. Each Store handle

@@ -3,6 +3,7 @@ export type ValueKind = "text" | "bytes" | "json" | "rich";
 
 /** An encoded value. */
 export interface EncodedValue {
+  /** Stored beside `data`, and given back unchanged. */
   readonly kind: ValueKind;
   /**
    * Bytes for the kind `bytes`, else well-formed text, which an adapter may hand back as its UTF-8
@@ -13,6 +14,7 @@ export interface EncodedValue {
 
 /** A stored key. */
 export interface Entry extends EncodedValue {
+  /** The full canonical name, not its sort key. */
   readonly name: string;
   /** The version of the commit that wrote it. */
   readonly version: string;
@@ -27,12 +29,15 @@ export type Condition = "absent" | "present" | { version: string };
 
 /** A condition on one key, judged before any mutation of its commit. */
 export interface Check {
+  /** The full canonical name. The commit need not write this key. */
   readonly name: string;
+  /** An expired key is `"absent"`, and fails a check of any version. */
   readonly condition: Condition;
 }
 
 /** What a set stores. At most one of `ttl` and `expiresAt` is given; both are whole numbers. */
 export interface Content extends EncodedValue {
+  /** JSON text without raw control characters. Undefined if the key has no meta. */
   readonly meta: string | undefined;
   /** Milliseconds from now on the backend's clock. */
   readonly ttl: number | undefined;
@@ -42,7 +47,9 @@ export interface Content extends EncodedValue {
 
 /** Replaces a key whole, or deletes it when `content` is undefined. */
 export interface Mutation {
+  /** The full canonical name. */
   readonly name: string;
+  /** What the key becomes. Undefined deletes it, which is no fault if it is absent. */
   readonly content: Content | undefined;
 }
 
@@ -50,6 +57,7 @@ export interface Mutation {
 export interface Commit {
   /** The version of every key set here: letters, digits, `-` and `_`, and never used before. */
   readonly version: string;
+  /** All must hold, or no mutation is applied. May be empty. */
   readonly checks: readonly Check[];
   /** No name occurs twice. */
   readonly mutations: readonly Mutation[];
@@ -64,7 +72,9 @@ export type Outcome =
 
 /** The keys with `start <= sortKey(name) < end`. The bounds need not be the sort keys of names. */
 export interface Range {
+  /** The lower bound, inclusive. */
   readonly start: string;
+  /** The upper bound, exclusive. */
   readonly end: string;
 }
 

@@ -10,10 +10,11 @@ import { ExpiryQueue } from "./expiry-queue.js";
  * in place when its key is set again, so a table keeps the very objects that it is given.
  */
 export interface Table {
+  /** The very object that `add` was given for this name, expired or not, or undefined. */
   get(name: string): Entry | undefined;
-  /** No entry has this one's name. */
+  /** Inserts an entry. Called only for a name that the table does not have. */
   add(entry: Entry): void;
-  /** An entry has this name. */
+  /** Removes an entry. Called only for a name that the table has. */
   delete(name: string): void;
   /** The entries of `range` by sort key. The table does not change while they are taken. */
   range(range: Range, reverse: boolean): Iterable<Entry>;

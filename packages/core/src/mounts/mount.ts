@@ -18,6 +18,17 @@ import { MountTable } from "./mount-table.js";
 /**
  * An adapter that sends each subtree of `mounts` to its own adapter, longest prefix first, and the
  * rest to `root`. Keys keep their full names there. A commit cannot span two of them.
+ *
+ * @example
+ * ```ts
+ * import { hash } from "@keygrove/hash";
+ * import { sqlite } from "@keygrove/sqlite";
+ * import { mount, open } from "keygrove";
+ *
+ * await using store = await open(mount(sqlite({ path: "app.db" }), { cache: hash() }));
+ * await store.set("cache/home", "<h1>Hello</h1>"); // in memory
+ * await store.set("users/42", "Ada"); // in app.db
+ * ```
  */
 export function mount(root: Adapter, mounts: Readonly<Record<string, Adapter>>): Adapter {
   // Sorted, so that the order in which mounts are written is no part of the store's identity.

@@ -1,5 +1,6 @@
 /** What Keygrove uses of a Standard Schema (standardschema.dev), as zod and valibot provide. */
 export interface StandardSchemaV1<Input = unknown, Output = Input> {
+  /** The standard's entry point. Keygrove calls its `validate`, which may be asynchronous. */
   readonly "~standard": {
     readonly version: 1;
     readonly vendor: string;
@@ -15,6 +16,8 @@ export type SchemaVerdict<Output> =
 
 /** One thing that is wrong with a value. */
 export interface SchemaIssue {
+  /** The schema library's own words for it. */
   readonly message: string;
+  /** The properties that lead to the part at fault. Absent or empty for the value as a whole. */
   readonly path?: readonly (PropertyKey | { readonly key: PropertyKey })[] | undefined;
 }

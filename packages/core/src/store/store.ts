@@ -8,9 +8,12 @@ import type { StandardSchemaV1 } from "./standard-schema.js";
 
 /** How a Store handle behaves. */
 export interface StoreOptions {
-  /** Milliseconds that a call, or each step of a paged one, may take. Default 10,000. */
+  /**
+   * Milliseconds that a call, or each step of a paged one, may take. Time in a queue that the
+   * backend is working off does not count. Default 10,000.
+   */
   timeout?: number | undefined;
-  /** Refuse commits that span partitions, as Redis Cluster does. */
+  /** Refuse commits that span partitions on any backend, as Redis Cluster does. Default false. */
   partitioned?: boolean | undefined;
 }
 
@@ -18,30 +21,39 @@ export interface StoreOptions {
 export interface SetOptions {
   /** Milliseconds until the key expires, on the backend's clock. Positive, rounded up. */
   ttl?: number | undefined;
+  /** When the key expires, in place of `ttl`. A time that has passed leaves the key absent. */
   expiresAt?: Date | undefined;
+  /** Text entries kept beside the value, 64 KiB at most as JSON. `getKey` and `list` give them. */
   meta?: Readonly<Record<string, string>> | undefined;
+  /** Write only if the key is `"absent"`, `"present"` or at this `{ version }`. */
   if?: Condition | undefined;
 }
 
 /** When a delete goes ahead. */
 export interface DeleteOptions {
+  /** Delete only if this holds of the key, such as the `{ version }` that `getKey` gave. */
   if?: Condition | undefined;
 }
 
 /** The result of `set`. `ok` is false only when a condition was not met. */
 export type SetResult = { ok: true; created: boolean; version: string } | { ok: false };
 
-/** The result of a commit. */
+/** The version of every key that a commit set, or the names whose conditions failed. */
 export type CommitResult = { ok: true; version: string } | { ok: false; conflicts: string[] };
 
 /** Which keys at and below a prefix are meant. The bounds apply to the part after the prefix. */
 export interface ListOptions {
+  /** Only keys whose part after the prefix sorts after this. Parts compare as text: 10 before 9. */
   gt?: Part | undefined;
+  /** Only keys whose part after the prefix is this or sorts after it. */
   gte?: Part | undefined;
+  /** Only keys whose part after the prefix sorts before this. */
   lt?: Part | undefined;
+  /** Only keys whose part after the prefix is this or sorts before it. */
   lte?: Part | undefined;
+  /** Only keys whose part after the prefix starts with this text. */
   startsWith?: string | undefined;
-  /** 1: down to direct children. */
+  /** How many levels below the prefix to go: 1 is down to direct children. Default: all. */
   depth?: number | undefined;
   /** false: leave out the prefix's own key. Bounds leave it out too. */
   self?: boolean | undefined;
@@ -49,28 +61,45 @@ export interface ListOptions {
   partition?: boolean | undefined;
   /** Resume after this key, in the direction of travel. */
   after?: KeyInput | undefined;
+  /** true: in descending key order. */
   reverse?: boolean | undefined;
+  /** At most this many keys, the first in the direction of travel. Default: all. */
   limit?: number | undefined;
 }
 
 /** Results in key order, fetched a page at a time. Each iteration starts afresh. */
 export interface Listing<T> extends AsyncIterable<T> {
+  /** Fetches every page, and holds all the results in memory. */
   toArray(): Promise<T[]>;
 }
 
 /** Checks and writes that take effect together. Bad input makes `commit` reject. */
 export interface Atomic<V = unknown> {
+  /** Makes the commit depend on a key, which it need not write. Judged before any write. */
   check(name: KeyInput, condition: Condition): this;
+  /** Adds a set, in place of any earlier write of this key. Its `if` guards the whole commit. */
   set(name: KeyInput, value: V, options?: SetOptions): this;
+  /** Adds a delete, in place of any earlier write of this key. Its `if` guards the whole commit. */
   delete(name: KeyInput, options?: DeleteOptions): this;
+  /**
+   * Applies every write, or none if a condition fails, which gives `{ ok: false, conflicts }`.
+   * Rejects with `CROSS_PARTITION` if the keys span mounts, or the partitions of a partitioned
+   * store, and with `LIMIT_EXCEEDED` above 100,000 keys or 64 MiB.
+   */
   commit(): Promise<CommitResult>;
 }
 
 /** The view of a store inside `transaction`. It reads its own writes. */
 export interface Transaction<V = unknown> {
+  /** The value, or undefined if the key is absent. The commit checks that this has not changed. */
   get(name: KeyInput): Promise<V | undefined>;
+  /**
+   * Like `get`, with meta, version and expiry. A key set in this transaction has no version yet.
+   */
   getKey(name: KeyInput): Promise<Key<V> | undefined>;
+  /** Replaces value, meta and expiry when the transaction commits. Nothing is sent until then. */
   set(name: KeyInput, value: V, options?: Omit<SetOptions, "if">): void;
+  /** Deletes the key, if it is there, when the transaction commits. */
   delete(name: KeyInput): void;
 }
 
@@ -82,66 +111,336 @@ export type Change<V = unknown> =
 export interface StoreInfo extends Capabilities {
   /** The adapter's name, such as `"redis"`. */
   readonly backend: string;
+  /** Where the data is, for people to read: usually a URL without its password. */
   readonly location: string;
   /** Equal for two handles on the same keys, however they were addressed. */
   readonly identity: string;
+  /** The `timeout` option in force, in milliseconds. */
   readonly timeout: number;
 }
 
-/** An ordered, transactional key-value store that answers the same on every backend. */
+/**
+ * An ordered, transactional key-value store that answers the same on every backend. A missing key
+ * or a failed condition is a result; a fault rejects with a `KeygroveError`. `V` types the values
+ * and is not checked: for that, give `scope` a schema.
+ */
 export interface Store<V = unknown> extends AsyncDisposable {
+  /**
+   * Your own copy of the value, or undefined if the key is absent or has expired.
+   *
+   * @example
+   * ```ts
+   * import { open } from "keygrove";
+   *
+   * await using store = await open<string>("memory:");
+   * await store.set("users/42", "Ada");
+   * await store.get("users/42"); // "Ada"
+   * await store.get(["users", 7]); // undefined
+   * ```
+   */
   get(name: KeyInput): Promise<V | undefined>;
-  /** The value with its meta, version and expiry. */
+  /**
+   * The value with its meta, version and expiry, or undefined if the key is absent.
+   *
+   * @example
+   * ```ts
+   * import { open } from "keygrove";
+   *
+   * await using store = await open<string>("memory:");
+   * await store.set("motd", "Hello", { meta: { author: "ada" } });
+   * const key = await store.getKey("motd");
+   * key?.meta.author; // "ada"
+   * if (key?.version) await store.set("motd", `${key.value}!`, { if: { version: key.version } });
+   * ```
+   */
   getKey(name: KeyInput): Promise<Key<V> | undefined>;
+  /** The values in the order asked, with undefined for each absent key. */
   getMany(names: Iterable<KeyInput>): Promise<(V | undefined)[]>;
+  /** Whether the key itself exists and has not expired. Keys below it do not count. */
   has(name: KeyInput): Promise<boolean>;
-  /** Replaces value, meta and expiry. */
+  /**
+   * Replaces value, meta and expiry; `ok` is false only if `options.if` did not hold. A value is
+   * JSON data, in which Date, bigint, Map, Set and Uint8Array may occur too, and 16 MiB at most.
+   * Undefined, functions, cycles and instances of other classes are `INVALID_VALUE`.
+   *
+   * @example
+   * ```ts
+   * import { open } from "keygrove";
+   *
+   * await using store = await open("memory:");
+   * await store.set("users/42", { name: "Ada", joined: new Date() });
+   * const lock = await store.set("locks/report", "worker 1", { if: "absent", ttl: 30_000 });
+   * lock.ok; // true
+   * ```
+   */
   set(name: KeyInput, value: V, options?: SetOptions): Promise<SetResult>;
-  /** Fast, not atomic. Every entry is validated before any is sent. */
+  /**
+   * Sets many keys in few round trips, not atomically: after a fault some may be written. Every
+   * entry is validated before any is sent, and one whose `if` fails is skipped.
+   *
+   * @example
+   * ```ts
+   * import { open } from "keygrove";
+   *
+   * await using store = await open("memory:");
+   * await store.setMany([
+   *   ["users/1", "Ada"],
+   *   ["users/2", "Grace", { ttl: 60_000 }],
+   * ]);
+   * ```
+   */
   setMany(entries: Iterable<readonly [KeyInput, V, SetOptions?]>): Promise<void>;
-  /** True if this call removed the key. */
+  /**
+   * Deletes one key and none below it. False if it was absent or `options.if` did not hold.
+   *
+   * @example
+   * ```ts
+   * import { open } from "keygrove";
+   *
+   * await using store = await open("memory:");
+   * await store.set("users/42", "Ada");
+   * await store.delete("users/42"); // true
+   * await store.delete("users/42"); // false
+   * ```
+   */
   delete(name: KeyInput, options?: DeleteOptions): Promise<boolean>;
-  /** Deletes what `list` would give, atomically within each partition. Refuses the root. */
+  /**
+   * Deletes what `list` would give, atomically within each partition, and says how many keys went.
+   * Refuses the root: that is `clear`.
+   *
+   * @example
+   * ```ts
+   * import { open } from "keygrove";
+   *
+   * await using store = await open("memory:");
+   * await store.set("logs/2025/12", "old");
+   * await store.set("logs/2026/01", "new");
+   * await store.deleteTree("logs", { lt: "2026" }); // 1
+   * ```
+   */
   deleteTree(prefix: KeyInput, options?: ListOptions): Promise<number>;
+  /** Deletes every key of this store or scope, and says how many. Not atomic across partitions. */
   clear(): Promise<number>;
 
+  /**
+   * The keys at and below `prefix`, or all keys, in key order. A prefix selects whole parts:
+   * `users` covers `users/1`, never `users2`. Nothing is read until the listing is iterated, and
+   * each page is a snapshot of its own.
+   *
+   * @example
+   * ```ts
+   * import { open } from "keygrove";
+   *
+   * await using store = await open("memory:");
+   * await store.set("orders/2026/1", { total: 30 });
+   * for await (const { name, value } of store.list("orders", { gte: "2026", limit: 50 })) {
+   *   console.log(name, value);
+   * }
+   * ```
+   */
   list(prefix?: KeyInput, options?: ListOptions): Listing<Key<V>>;
-  /** Like `list`, without fetching values. */
+  /**
+   * The names of what `list` would give, without fetching values.
+   *
+   * @example
+   * ```ts
+   * import { open } from "keygrove";
+   *
+   * await using store = await open("memory:");
+   * await store.set("users/1", "Ada");
+   * await store.set("users/1/email", "ada@example.com");
+   * await store.names("users", { depth: 1 }).toArray(); // ["users/1"]
+   * ```
+   */
   names(prefix?: KeyInput, options?: ListOptions): Listing<string>;
+  /**
+   * How many keys `list` would give. It walks their names, so its time grows with their number.
+   *
+   * @example
+   * ```ts
+   * import { open } from "keygrove";
+   *
+   * await using store = await open("memory:");
+   * await store.set("users/1", "Ada");
+   * await store.set("users/2", "Grace");
+   * await store.count("users"); // 2
+   * ```
+   */
   count(prefix?: KeyInput, options?: ListOptions): Promise<number>;
 
+  /**
+   * Starts a commit: checks and writes that take effect together or not at all. Nothing is sent
+   * until `commit`, and a failed condition is not retried.
+   *
+   * @example
+   * ```ts
+   * import { open } from "keygrove";
+   *
+   * await using store = await open("memory:");
+   * const result = await store
+   *   .atomic()
+   *   .check("emails/ada@example.com", "absent")
+   *   .set("emails/ada@example.com", 42)
+   *   .set("users/42", { name: "Ada" })
+   *   .commit();
+   * result.ok; // true
+   * ```
+   */
   atomic(): Atomic<V>;
-  /** Commits what `body` wrote if nothing that it read has changed; else runs it again. */
+  /**
+   * Commits what `body` wrote if nothing that it read has changed, and gives its result. Otherwise
+   * it runs `body` again, which should therefore have no other effects, and rejects with `CONFLICT`
+   * once 100 tries or the timeout are used up. If `body` throws, nothing is written.
+   *
+   * @example
+   * ```ts
+   * import { open } from "keygrove";
+   *
+   * await using store = await open<number>("memory:");
+   * await store.set("bank/-/ada", 100);
+   * await store.transaction(async (tx) => {
+   *   const balance = (await tx.get("bank/-/ada")) ?? 0;
+   *   if (balance < 10) throw new Error("Insufficient funds");
+   *   tx.set("bank/-/ada", balance - 10);
+   *   tx.set("bank/-/grace", ((await tx.get("bank/-/grace")) ?? 0) + 10);
+   * });
+   * ```
+   */
   transaction<R>(body: (tx: Transaction<V>) => Promise<R> | R): Promise<R>;
-  /** Replaces the value and keeps meta and expiry. `change` may run more than once. */
+  /**
+   * Stores and gives what `change` makes of the value, which is undefined for an absent key. Keeps
+   * meta and expiry, and loses no other writer's update: `change` may run more than once, so it
+   * should have no other effects.
+   *
+   * @example
+   * ```ts
+   * import { open } from "keygrove";
+   *
+   * await using store = await open<string[]>("memory:");
+   * await store.update("tags", (tags = []) => [...tags, "new"]); // ["new"]
+   * ```
+   */
   update(name: KeyInput, change: (old: V | undefined) => V | Promise<V>): Promise<V>;
-  /** Adds to a number and keeps meta and expiry. `ttl` applies when this creates the key. */
+  /**
+   * Atomically adds `by`, default 1, and gives the sum. An absent key counts as 0, and gets `ttl`
+   * (milliseconds); any other keeps its meta and expiry. A value that is not a number, or a sum of
+   * integers that is not a safe integer, is `INVALID_VALUE`.
+   *
+   * @example
+   * ```ts
+   * import { open } from "keygrove";
+   *
+   * await using store = await open("memory:");
+   * await store.increment("requests/ada", 1, { ttl: 60_000 }); // 1
+   * await store.increment("requests/ada", 5); // 6
+   * ```
+   */
   increment(name: KeyInput, by?: number, options?: { ttl?: number | undefined }): Promise<number>;
 
-  /** Reads a subtree from one snapshot. A plain prefix brings it from every namespace too. */
+  /**
+   * Reads a subtree into a `KeySet` to edit and `save`, from one snapshot (per mount, and per
+   * partition on a cluster). A plain prefix brings it from every namespace too. More than 100,000
+   * keys or 64 MiB is `LIMIT_EXCEEDED`.
+   *
+   * @example
+   * ```ts
+   * import { open } from "keygrove";
+   *
+   * await using store = await open("memory:");
+   * await store.set("system:/editor/tabs", "4");
+   * const settings = await store.load("editor");
+   * settings.getAs("editor/tabs", "integer"); // 4
+   * ```
+   */
   load(prefix?: KeyInput, options?: ListOptions): Promise<KeySet<V>>;
-  /** Brings in what others changed, keeps local edits, and says whether anything came. */
+  /**
+   * Brings what others changed into a set from `load`, and says whether the store had changed.
+   * Local edits are kept, and win at the next `save`.
+   */
   refresh(keys: KeySet<V>): Promise<boolean>;
-  /** Writes what changed since the load in one commit, or rejects with `CONFLICT`. */
+  /**
+   * Writes what changed since the load in one commit. If another writer touched one of those keys,
+   * it writes nothing and rejects with `CONFLICT`: `refresh`, then save again. A set that was not
+   * loaded from this store is written as it is.
+   *
+   * @example
+   * ```ts
+   * import { open } from "keygrove";
+   *
+   * await using store = await open("memory:");
+   * const settings = await store.load("editor");
+   * settings.set("user:/editor/tabs", "2");
+   * await store.save(settings); // { written: 1, deleted: 0 }
+   * ```
+   */
   save(keys: KeySet<V>): Promise<{ written: number; deleted: number }>;
-  /** Finds a plain name through `spec:/` and the namespaces. `trace` is told what was tried. */
+  /**
+   * Finds a plain name in the first of `proc:/`, `dir:/`, `user:/`, `system:/` and `default:/` that
+   * has it, then as a plain key, unless its key in `spec:/` gives other rules. A namespaced name is
+   * looked up exactly. Undefined if nothing is found. `trace` is told what was tried.
+   *
+   * @example
+   * ```ts
+   * import { open } from "keygrove";
+   *
+   * await using store = await open("memory:");
+   * await store.set("system:/editor/tabs", "4");
+   * await store.set("user:/editor/tabs", "2");
+   * (await store.lookup("editor/tabs"))?.name; // "user:/editor/tabs"
+   * ```
+   */
   lookup(
     name: KeyInput,
     options?: { trace?: LookupStep[] | ((step: LookupStep) => void) | undefined },
   ): Promise<Key<V> | undefined>;
 
-  /** Resolves once it is listening. May skip values in between, and ends on the current state. */
+  /**
+   * Reports later changes at and below `prefix`, by any process and by expiry, and resolves once it
+   * is listening. It may skip values in between, but always arrives at the current state. It keeps
+   * the name and version of each key, so watch a narrow prefix. `break`, the signal and `close` end
+   * it.
+   *
+   * @example
+   * ```ts
+   * import { open } from "keygrove";
+   *
+   * await using store = await open("memory:");
+   * const changes = await store.watch("users");
+   * await store.set("users/42", "Ada");
+   * for await (const change of changes) {
+   *   console.log(change.name, change.type === "set" ? change.key.value : "deleted");
+   *   break;
+   * }
+   * ```
+   */
   watch(
     prefix?: KeyInput,
     options?: { signal?: AbortSignal | undefined },
   ): Promise<AsyncIterable<Change<V>>>;
-  /** A view of the keys below `prefix`, under relative names. */
+  /**
+   * A view of the keys below `prefix`, under relative names, that cannot reach outside it.
+   * `schema`, any Standard Schema, checks values on the way in and out. Closing a scope leaves its
+   * parent open.
+   *
+   * @example
+   * ```ts
+   * import { open } from "keygrove";
+   * import { z } from "zod";
+   *
+   * await using store = await open("memory:");
+   * const users = store.scope("users", { schema: z.object({ name: z.string() }) });
+   * await users.set("42", { name: "Ada" });
+   * await store.get("users/42"); // { name: "Ada" }
+   * ```
+   */
   scope<T = V>(
     prefix: KeyInput,
     options?: { schema?: StandardSchemaV1<unknown, T> | undefined },
   ): Store<T>;
   /** What this handle is connected to. Connects, if it has not yet. */
   info(): Promise<StoreInfo>;
-  /** Finishes the calls already accepted, ends watches and disconnects. */
+  /**
+   * Finishes the calls already accepted, ends watches and disconnects. Later calls are `CLOSED`.
+   */
   close(): Promise<void>;
 }

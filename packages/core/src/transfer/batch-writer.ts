@@ -27,6 +27,7 @@ export class BatchWriter {
     if (this.#isFull()) await this.#send();
   }
 
+  /** Queues the deletion of one key. Await it: it waits while a full batch cannot be sent yet. */
   async delete(name: string): Promise<void> {
     this.#deletes.push(name);
     if (this.#isFull()) await this.#send();

@@ -22,12 +22,15 @@ export interface CopyOptions {
 
 /** How many keys of the source a phase has dealt with. */
 export interface CopyProgress {
+  /** `"copy"` while writing, then `"verify"` while both stores are read again. */
   phase: "copy" | "verify";
+  /** Counts from 1 in each phase, and includes keys that needed no write. */
   keys: number;
 }
 
 /** What `copy` did, in keys. */
 export interface CopyResult {
+  /** Were missing from the target, or differed there. */
   written: number;
   /** Were the same in both stores already. */
   unchanged: number;
@@ -46,6 +49,17 @@ const MISMATCHES_KEPT = 10;
 /**
  * Gives `target` the values, meta and expiry of `source`, then verifies it. It streams, and writes
  * only what differs, so running it again resumes an interrupted copy or catches up with changes.
+ * Not atomic. Refuses to copy a store onto itself.
+ *
+ * @example
+ * ```ts
+ * import { copy, open } from "keygrove";
+ *
+ * await using source = await open("sqlite:app.db");
+ * await using target = await open("sqlite:backup.db");
+ * const { written, mismatched } = await copy(source, target, { prefix: "users" });
+ * console.log(`${written} keys written, ${mismatched} changed meanwhile`);
+ * ```
  */
 export async function copy(
   source: Store,

@@ -18,13 +18,25 @@ export interface DiffOptions {
   prefix?: KeyInput | undefined;
   /** Told, after each key of the first store, how many of them have been compared. */
   onProgress?: ((compared: number) => void) | undefined;
+  /** Stops the comparison at the next key: the iteration throws the signal's reason. */
   signal?: AbortSignal | undefined;
 }
 
 /** How far a backend's clock may be ahead of ours without an expiry looking like a difference. */
 const CLOCK_SLACK_MS = 2000;
 
-/** Streams the differences between two stores, in key order. */
+/**
+ * Streams the differences in value, meta and expiry between two stores, in key order.
+ *
+ * @example
+ * ```ts
+ * import { diff, open } from "keygrove";
+ *
+ * await using source = await open("sqlite:app.db");
+ * await using target = await open("sqlite:backup.db");
+ * for await (const { type, name } of diff(source, target)) console.log(type, name);
+ * ```
+ */
 export async function* diff(
   first: Store,
   second: Store,

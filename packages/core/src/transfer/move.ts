@@ -22,7 +22,19 @@ const MAX_ATTEMPTS = 20;
 /** Each key is deleted under one name and set under another. */
 const MAX_KEYS = LIMITS.commitKeys / 2;
 
-/** Renames a key or a subtree in one commit, keeping values, meta and expiry. */
+/**
+ * Renames a key, or with `recursive` a subtree of up to 50,000 keys, in one commit. Keeps values,
+ * meta and expiry. If a new name is taken, nothing moves unless `force` is set.
+ *
+ * @example
+ * ```ts
+ * import { move, open } from "keygrove";
+ *
+ * await using store = await open("memory:");
+ * await store.set("drafts/7/title", "Hello");
+ * await move(store, "drafts/7", "posts/7", { recursive: true }); // { ok: true, moved: 1 }
+ * ```
+ */
 export async function move(
   store: Store,
   from: KeyInput,
