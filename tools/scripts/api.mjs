@@ -1,7 +1,8 @@
-// Writes a report of each entry point's public API to api/. With --check, fails if one is stale.
+// Writes a report of each entry point's public API to api/. With --check, fails if one is stale
+// or a public member has no doc comment.
 import { mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
-import { join } from "node:path";
+import { join, relative } from "node:path";
 import { CompilerState, Extractor, ExtractorConfig } from "@microsoft/api-extractor";
 import { root } from "./run.mjs";
 import { publishedPackages } from "./workspaces.mjs";
@@ -58,8 +59,26 @@ function reportsIn(folder) {
   );
 }
 
-/** @returns {Map<string, string>} The reports of the packages as last built. */
-function currentReports() {
+/**
+ * Names the subject of an `ae-undocumented` message by its source file, as `FILE: Owner.member`.
+ * @param {import("@microsoft/api-extractor").ExtractorMessage} message
+ * @returns {string}
+ */
+function memberOf({ text, sourceFilePath, sourceFileLine }) {
+  const name = /"(.*)"/.exec(text)[1];
+  const lines = readFileSync(sourceFilePath, "utf8").split("\n").slice(0, sourceFileLine);
+  const declaration = lines.findLast((line) => /^\w/.test(line));
+  const owner = declaration !== lines.at(-1) && /(?:class|interface) (\w+)/.exec(declaration)?.[1];
+  const source = relative(root, sourceFilePath).replace(/\bdist\b(.*)\.d\.ts$/, "src$1.ts");
+  return `${source}: ${owner ? `${owner}.` : ""}${name}`;
+}
+
+/**
+ * The reports of the packages as last built, and their public members that have no doc comment.
+ * @returns {{ current: Map<string, string>, undocumented: string[] }}
+ */
+function extract() {
+  const undocumented = new Set();
   const scratch = mkdtempSync(join(tmpdir(), "keygrove-api-"));
   try {
     const entries = entryPoints();
@@ -71,19 +90,21 @@ function currentReports() {
         compilerState,
         localBuild: true,
         messageCallback(message) {
+          if (message.messageId === "ae-undocumented") undocumented.add(memberOf(message));
           message.handled = message.logLevel !== "error";
         },
       });
       if (!succeeded) throw new Error(`Could not read ${config.mainEntryPointFilePath}`);
     }
-    return reportsIn(scratch);
+    return { current: reportsIn(scratch), undocumented: [...undocumented].sort() };
   } finally {
     rmSync(scratch, { recursive: true });
   }
 }
 
 mkdirSync(API, { recursive: true });
-const [saved, current] = [reportsIn(API), currentReports()];
+const saved = reportsIn(API);
+const { current, undocumented } = extract();
 const files = new Set([...saved.keys(), ...current.keys()]);
 const stale = [...files].filter((file) => saved.get(file) !== current.get(file));
 
@@ -93,11 +114,14 @@ if (!process.argv.includes("--check")) {
     else rmSync(join(API, file));
   }
   console.log(`Updated ${stale.length} of ${current.size} API reports.`);
-} else if (stale.length > 0) {
-  console.error(
-    `The public API changed: ${stale.join(", ")}. Run \`npm run api\` and commit api/.`,
-  );
+} else if (stale.length > 0 || undocumented.length > 0) {
+  for (const member of undocumented) console.error(`${member} is public and has no doc comment.`);
+  if (stale.length > 0) {
+    console.error(
+      `The public API changed: ${stale.join(", ")}. Run \`npm run api\` and commit api/.`,
+    );
+  }
   process.exitCode = 1;
 } else {
-  console.log(`All ${current.size} API reports are current.`);
+  console.log(`All ${current.size} API reports are current, and every member is documented.`);
 }

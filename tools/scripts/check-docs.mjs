@@ -1,27 +1,39 @@
-// Type-checks every ```ts block of the Markdown files, each as a module, against the built packages.
+// Type-checks every ```ts block of the Markdown files and of the published sources' doc comments,
+// each as a module, against the built packages.
 import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
+import { join, sep } from "node:path";
 import { root, run } from "./run.mjs";
-import { sourceFiles } from "./workspaces.mjs";
+import { publishedPackages, sourceFiles } from "./workspaces.mjs";
 
+/** What stands before the fence, such as a quote's `>` or a comment's `*`, starts every line. */
 const BLOCK =
-  /^(?<indent>[ \t>]*)(?<fence>`{3,})(?:ts|typescript)\b.*\n(?<code>[\s\S]*?)^\k<indent>\k<fence>/gm;
+  /^(?<indent>[ \t>*]*)(?<fence>`{3,})(?:ts|typescript)\b.*\n(?<code>[\s\S]*?)^\k<indent>\k<fence>/gm;
 /** The API reports hold declarations, and fixtures are not documentation. */
 const NOT_DOCS = /^api\/|(^|\/)fixtures\//;
 
-/** @param {string} page @returns {{ page: string, source: string }[]} */
-function blocksOf(page) {
-  const text = readFileSync(join(root, page), "utf8");
+/** @param {string} file @returns {{ file: string, source: string }[]} */
+function blocksOf(file) {
+  const text = readFileSync(join(root, file), "utf8");
   return Array.from(text.matchAll(BLOCK), ({ index, groups }) => {
-    // Blank lines put the code where it is in the page, so that errors have the page's line numbers.
+    // Blank lines and spaces put the code where it is in the file, so that errors point there.
     const padding = "\n".repeat(text.slice(0, index).split("\n").length);
-    const code = groups.code.replace(new RegExp(`^${groups.indent}`, "gm"), "");
-    return { page, source: `${padding}${code}` };
+    const margin = groups.indent.trimEnd();
+    const lines = groups.code
+      .split("\n")
+      .map((line) =>
+        line.startsWith(margin) ? line.slice(margin.length).padStart(line.length) : line,
+      );
+    return { file, source: padding + lines.join("\n") };
   });
 }
 
-const pages = sourceFiles().filter((file) => file.endsWith(".md") && !NOT_DOCS.test(file));
-const blocks = pages.flatMap(blocksOf);
+const published = publishedPackages().map(({ folder }) => join(folder, "src") + sep);
+const files = sourceFiles().filter((file) =>
+  file.endsWith(".ts")
+    ? published.some((folder) => join(root, file).startsWith(folder))
+    : file.endsWith(".md") && !NOT_DOCS.test(file),
+);
+const blocks = files.flatMap(blocksOf);
 
 // Inside the repository, where imports find node_modules.
 mkdirSync(join(root, ".cache"), { recursive: true });
@@ -37,9 +49,12 @@ try {
   run(process.execPath, [join(root, "node_modules/typescript/bin/tsc"), "--pretty", "false"], {
     cwd: project,
   });
-  console.log(`All ${blocks.length} code blocks in ${pages.length} pages type-check.`);
+  const inComments = blocks.filter(({ file }) => file.endsWith(".ts")).length;
+  console.log(
+    `All ${blocks.length} code blocks type-check, ${inComments} of them in doc comments.`,
+  );
 } catch (error) {
-  console.error(error.message.replace(/block-(\d+)\.ts/g, (_, index) => blocks[index].page));
+  console.error(error.message.replace(/block-(\d+)\.ts/g, (_, index) => blocks[index].file));
   process.exitCode = 1;
 } finally {
   rmSync(project, { recursive: true });
