@@ -6,8 +6,11 @@ import { Cluster, type ClusterNode, type ClusterOptions, Redis, type RedisOption
 
 /** What is needed of a caller's ioredis 5 or 6 client. */
 export interface RedisClient {
+  /** True for a `Cluster`, which makes the store partitioned. */
   readonly isCluster: boolean;
+  /** Read for the address, the database and `keyPrefix`, and never changed. */
   readonly options: object;
+  /** Makes the clients that Keygrove uses. No command is sent on the original. */
   duplicate(): unknown;
 }
 
@@ -27,7 +30,7 @@ export interface Server {
   dial(): Client;
 }
 
-/** Each client connects once and sends each command once. `Link` replaces one that has ended. */
+/** Each client connects once and sends each command once. `CommandRunner` replaces a dead one. */
 const SEND_ONCE = {
   lazyConnect: true,
   keyPrefix: "",
@@ -57,7 +60,7 @@ const CLUSTER_SEND_ONCE = {
   retryDelayOnFailover: 0,
   retryDelayOnClusterDown: 0,
   retryDelayOnTryAgain: 10,
-  // Or a command for a node that is still connecting fails as if it had been sent.
+  // Otherwise a command for a node that is still connecting fails as if it had been sent.
   enableOfflineQueue: true,
   enableAutoPipelining: false,
   enableReadyCheck: false,

@@ -4,21 +4,22 @@ import { AbsentFile } from "./absent-file.js";
 import { SqliteConnection } from "./connection.js";
 import { IN_MEMORY, locate } from "./location.js";
 import { openDatabase } from "./open.js";
+import type { SqliteOptions } from "./options.js";
 
-/** Where a SQLite store is. Give `path` or `url`. */
-export interface SqliteOptions {
-  path?: string | undefined;
-  /** `sqlite:PATH`, with `?store=NAME` if need be. */
-  url?: string | undefined;
-  /** One of the independent stores in the file. Wins over the URL's. */
-  store?: string | undefined;
-  /** False: a missing file is not created, and reads as an empty store until it appears. */
-  create?: boolean | undefined;
-  /** What a relative path is relative to. Default: the working directory. */
-  directory?: string | undefined;
-}
+export type { SqliteOptions } from "./options.js";
 
-/** A store in one SQLite file: safe across processes, and synced before a write resolves. */
+/**
+ * A store in one SQLite file: safe across processes, and synced before a write resolves.
+ *
+ * @example
+ * ```ts
+ * import { sqlite } from "@keygrove/sqlite";
+ * import { open } from "keygrove";
+ *
+ * await using store = await open(sqlite({ path: "app.db" }));
+ * await store.set("users/42", "Ada");
+ * ```
+ */
 export function sqlite(options: SqliteOptions): Adapter {
   checkSettings("sqlite", options, ["path", "url", "store", "create", "directory"]);
   const { path, store: named } = locate(options);

@@ -19,12 +19,28 @@ export interface SessionStoreOptions {
   ttl?: number | undefined;
 }
 
+/** Called once and asynchronously: with a fault, or with null and the result. */
 type Callback<T = void> = (error: unknown, result?: T) => void;
 
 const DAY = 24 * 60 * 60 * 1000;
 const SESSIONS: ListOptions = { self: false, depth: 1 };
 
-/** A Store as an express-session store. */
+/**
+ * A Store as an express-session store.
+ *
+ * @example
+ * ```ts
+ * import { KeygroveSessionStore } from "@keygrove/session";
+ * import express from "express";
+ * import session from "express-session";
+ * import { open } from "keygrove";
+ *
+ * declare const secret: string;
+ *
+ * const store = new KeygroveSessionStore({ store: await open("sqlite:sessions.db") });
+ * express().use(session({ store, secret, resave: false, saveUninitialized: false }));
+ * ```
+ */
 export class KeygroveSessionStore extends session.Store {
   readonly #store: Store<SessionData>;
   readonly #prefix: KeyPath;
@@ -48,19 +64,21 @@ export class KeygroveSessionStore extends session.Store {
     }
   }
 
+  /** Gives the session, or null if it is absent or has expired. A fault is never given as null. */
   override get(id: string, callback: Callback<SessionData | null>): void {
-    answer(callback, async () => (await this.#store.get(this.#prefix.child(id))) ?? null);
+    runWithCallback(callback, async () => (await this.#store.get(this.#prefix.child(id))) ?? null);
   }
 
+  /** Stores the session as JSON until its cookie expires, or for `ttl` if that has no expiry. */
   override set(id: string, data: SessionData, callback?: Callback): void {
-    answer(callback, async () => {
+    runWithCallback(callback, async () => {
       await this.#store.set(this.#prefix.child(id), asJson(data), this.#expiryOf(data));
     });
   }
 
   /** Renews the cookie and the expiry. Never undoes another request's save or logout. */
   override touch(id: string, data: SessionData, callback?: Callback): void {
-    answer(callback, async () => {
+    runWithCallback(callback, async () => {
       const stored = await this.#store.getKey(this.#prefix.child(id));
       if (stored?.version === undefined) return;
       // If the version has moved on, that write renewed or ended the session itself.
@@ -72,27 +90,29 @@ export class KeygroveSessionStore extends session.Store {
     });
   }
 
+  /** Deletes the session. One that is absent is no error. */
   override destroy(id: string, callback?: Callback): void {
-    answer(callback, async () => {
+    runWithCallback(callback, async () => {
       await this.#store.delete(this.#prefix.child(id));
     });
   }
 
   /** Every live session, by its id. */
   override all(callback: Callback<Record<string, SessionData>>): void {
-    answer(callback, async () => {
+    runWithCallback(callback, async () => {
       const keys = await this.#store.list(this.#prefix, SESSIONS).toArray();
       return Object.fromEntries(keys.map(({ path, value }) => [path.baseName as string, value]));
     });
   }
 
+  /** Gives the number of live sessions, which it counts by walking their names. */
   override length(callback: Callback<number>): void {
-    answer(callback, () => this.#store.count(this.#prefix, SESSIONS));
+    runWithCallback(callback, () => this.#store.count(this.#prefix, SESSIONS));
   }
 
   /** Deletes the sessions under this prefix and nothing else. */
   override clear(callback?: Callback): void {
-    answer(callback, async () => {
+    runWithCallback(callback, async () => {
       await this.#store.deleteTree(this.#prefix, SESSIONS);
     });
   }
@@ -113,10 +133,13 @@ function asJson<T>(data: T): T {
   }
 }
 
-/** Calls back once, outside the promise. With no callback, a fault becomes a process warning. */
-function answer<T>(callback: Callback<T> | undefined, work: () => Promise<T>): void {
+/**
+ * Calls back once, from a promise job: fake timers replace `nextTick` and `queueMicrotask`. What
+ * the callback throws is an unhandled rejection. With no callback, a fault is a process warning.
+ */
+function runWithCallback<T>(callback: Callback<T> | undefined, work: () => Promise<T>): void {
   work().then(
-    (result) => callback && process.nextTick(callback, null, result),
-    (error) => (callback ? process.nextTick(callback, error) : process.emitWarning(error)),
+    (result) => callback?.(null, result),
+    (error) => (callback ? callback(error) : process.emitWarning(error)),
   );
 }

@@ -12,19 +12,23 @@ export class NameMap<T> {
   #order: SortedMap<T> | undefined;
   #touched: string[] = [];
 
+  /** How many names have a value. */
   get size(): number {
     return this.#byName.size;
   }
 
+  /** The value of a canonical name, or undefined. A hash lookup, which needs no order. */
   get(name: string): T | undefined {
     return this.#byName.get(name);
   }
 
+  /** Adds or replaces a value, which must not be undefined. Ordering it is put off until needed. */
   set(name: string, value: T): void {
     this.#byName.set(name, value);
     this.#touch(name);
   }
 
+  /** Removes a name, if it is there. */
   delete(name: string): void {
     if (this.#byName.delete(name)) this.#touch(name);
   }
@@ -46,7 +50,7 @@ export class NameMap<T> {
 
   #touch(name: string): void {
     if (!this.#order) return;
-    // Past this point sorting afresh costs no more than catching up, and the backlog stays bounded.
+    // Once half the names are touched, a full sort is as cheap as placing each, so drop the order.
     if (this.#touched.push(name) <= this.size / 2 + 16) return;
     this.#order = undefined;
     this.#touched = [];

@@ -10,10 +10,11 @@ import { ExpiryQueue } from "./expiry-queue.js";
  * in place when its key is set again, so a table keeps the very objects that it is given.
  */
 export interface Table {
+  /** The very object that `add` was given for this name, expired or not, or undefined. */
   get(name: string): Entry | undefined;
-  /** No entry has this one's name. */
+  /** Inserts an entry. Called only for a name that the table does not have. */
   add(entry: Entry): void;
-  /** An entry has this name. */
+  /** Removes an entry. Called only for a name that the table has. */
   delete(name: string): void;
   /** The entries of `range` by sort key. The table does not change while they are taken. */
   range(range: Range, reverse: boolean): Iterable<Entry>;
@@ -114,7 +115,9 @@ class MemoryConnection implements Connection {
   /** Nothing is held open, and other handles go on using the table. */
   close(): void {}
 
-  /** Reading the clock would be a good part of a call, and while nothing expires any time will do. */
+  /**
+   * The time, or 0 while no entry has an expiry: reading the clock is much of the cost of a call.
+   */
   #now(): number {
     return this.#expiries.isEmpty ? 0 : Date.now();
   }

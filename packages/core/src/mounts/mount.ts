@@ -18,6 +18,17 @@ import { MountTable } from "./mount-table.js";
 /**
  * An adapter that sends each subtree of `mounts` to its own adapter, longest prefix first, and the
  * rest to `root`. Keys keep their full names there. A commit cannot span two of them.
+ *
+ * @example
+ * ```ts
+ * import { hash } from "@keygrove/hash";
+ * import { sqlite } from "@keygrove/sqlite";
+ * import { mount, open } from "keygrove";
+ *
+ * await using store = await open(mount(sqlite({ path: "app.db" }), { cache: hash() }));
+ * await store.set("cache/home", "<h1>Hello</h1>"); // in memory
+ * await store.set("users/42", "Ada"); // in app.db
+ * ```
  */
 export function mount(root: Adapter, mounts: Readonly<Record<string, Adapter>>): Adapter {
   // Sorted, so that the order in which mounts are written is no part of the store's identity.
@@ -35,7 +46,7 @@ export function mount(root: Adapter, mounts: Readonly<Record<string, Adapter>>):
     capabilities: {
       durable: adapters.every(({ capabilities }) => capabilities.durable),
       shared: adapters.every(({ capabilities }) => capabilities.shared),
-      // The rule of a partitioned backend holds for its own keys only, so it is kept in `write`.
+      // A partitioned backend limits only commits on its own keys, which `write` enforces.
       partitioned: false,
     },
     async connect(deadline) {
@@ -124,15 +135,15 @@ class MountedConnection implements Connection {
       return hintsOf(connection, { changed, missed: () => listener.missed() }, deadline);
     };
     const stops = await allOrNone(this.#connections.map(start), (stop) => stop());
-    return () => onEach(stops, (stop) => stop());
+    return () => settleEach(stops, (stop) => stop());
   }
 
   drop(deadline: Deadline): Promise<void> {
-    return onEach(this.#connections, (connection) => connection.drop?.(deadline));
+    return settleEach(this.#connections, (connection) => connection.drop?.(deadline));
   }
 
   close(): Promise<void> {
-    return onEach(this.#connections, (connection) => connection.close());
+    return settleEach(this.#connections, (connection) => connection.close());
   }
 
   #erase(all: readonly Range[], deadline: Deadline): Promise<number> {
@@ -176,7 +187,7 @@ async function allOrNone<T>(
 }
 
 /** Acts on every item, even when one fails. */
-async function onEach<T>(items: readonly T[], act: (item: T) => unknown): Promise<void> {
+async function settleEach<T>(items: readonly T[], act: (item: T) => unknown): Promise<void> {
   const attempts = items.map(async (item) => act(item));
   await Promise.allSettled(attempts);
   await Promise.all(attempts);
