@@ -1,35 +1,7 @@
 import { hash } from "@keygrove/hash";
 import { expect, test } from "vitest";
 import { createStore, KeygroveError, mount } from "../src/index.js";
-
-const sleep = (milliseconds) => new Promise((resolve) => setTimeout(resolve, milliseconds));
-const codesOf = async (calls) =>
-  (await Promise.allSettled(calls)).map((result) => result.reason?.code);
-
-/** A hash adapter with only the required methods, whose writes go through `around`. */
-function remote(around = (write) => write()) {
-  const adapter = hash();
-  const inner = adapter.connect();
-  const trips = [];
-  const connection = {
-    read(names) {
-      trips.push(`read ${names.length}`);
-      return inner.read(names);
-    },
-    write(commits) {
-      trips.push(`write ${commits.length}`);
-      return around(() => inner.write(commits), commits);
-    },
-    scan: (scan) => inner.scan(scan),
-    sweep: (limit) => inner.sweep(limit),
-    close() {},
-  };
-  return {
-    trips,
-    adapter: { ...adapter, connect: () => connection },
-    direct: createStore(adapter),
-  };
-}
+import { codesOf, never, remote, sleep } from "./remote.js";
 
 test("increments of one key made together share a read and a commit", async () => {
   const { adapter, trips } = remote();
@@ -110,7 +82,6 @@ test("an update's callback may use its own key, at once or after waiting", async
 
 test("a callback that never ends fails its call, and holds up neither others nor close", async () => {
   const store = createStore(hash(), { timeout: 400 });
-  const never = () => new Promise(() => {});
   const calls = [store.update("a", never), store.transaction(never), store.set("a", 1)];
   expect(await codesOf([...calls, store.close()])).toEqual([
     "UNAVAILABLE",

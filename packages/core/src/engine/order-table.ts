@@ -49,7 +49,7 @@ export class OrderTable {
     for (const name of names) join(this.#queueOfName(name), ticket, mode, dependents);
     if (ticket.blocked > 0) {
       call.budget.startWaiting();
-      call.parent?.holder?.onChildBlocked?.();
+      if (call.parent?.isInCallback) call.parent.holder?.onChildBlocked?.();
     }
     return ticket;
   }

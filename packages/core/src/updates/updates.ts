@@ -239,9 +239,10 @@ function endsInTime(update: Update, result: Promise<Content>, end: number): Prom
   });
 }
 
+/** The update directly behind, unless it has begun: it stands behind the calls of its own callback. */
 function followerOf({ ticket }: Update): Update | undefined {
   const next = ticket.follower(
-    ({ holder }) => holder instanceof Update,
+    ({ holder }) => holder instanceof Update && holder.state === "waiting" && !holder.headStart,
     (ahead) => ahead === ticket,
   );
   return next?.holder as Update | undefined;
