@@ -79,6 +79,26 @@ export const values: Behaviour = {
       await assertContents(store, { k: "old" });
     }),
 
+    rule(
+      "a hidden toJSON changes nothing, and a property with no stored form is refused",
+      async ({ store }) => {
+        const samples = (): object[] => [
+          { a: 1 },
+          [1],
+          new Date(0),
+          new Map(),
+          new Set(),
+          Uint8Array.of(1),
+        ];
+        for (const [at, sample] of samples().entries()) {
+          await store.set("k", Object.defineProperty(sample, "toJSON", { value: () => "forged" }));
+          assert.deepEqual(await store.get("k"), samples()[at]);
+          if (at > 0)
+            await refuses("INVALID_VALUE", store.set("k", Object.assign(sample, { extra: 1 })));
+        }
+      },
+    ),
+
     rule("a value is copied when set is called", async ({ store }) => {
       const [bytes, object] = [Uint8Array.of(1), { list: [1] }];
       const writes = [store.set("bytes", bytes), store.set("object", object)];

@@ -49,8 +49,12 @@ export function messageOf(thrown: unknown): string {
   return thrown instanceof Error ? thrown.message : String(thrown);
 }
 
+/** Longer text is not quoted: to slice a concatenated string, V8 first allocates all of it. */
+const LONGEST_QUOTED = 1024 * 1024;
+
 /** Users' text for a message: quoted, shortened, and without raw control characters. */
 export function quote(text: string): string {
+  if (text.length > LONGEST_QUOTED) return `(${text.length.toLocaleString("en-US")} characters)`;
   return JSON.stringify(text.length > 120 ? `${text.slice(0, 120)}…` : text).replace(
     /[\x7f-\x9f]/g,
     (control) => `\\u00${control.charCodeAt(0).toString(16)}`,
@@ -67,8 +71,13 @@ export function quoteSome(names: readonly string[]): string {
 export function describe(value: unknown): string {
   if (typeof value === "string") return quote(value);
   if (typeof value === "function") return "a function";
+  if (typeof value === "bigint" && BigInt.asIntN(256, value) !== value) return "a huge bigint";
   if (typeof value !== "object" || value === null) return String(value);
-  if (Array.isArray(value)) return "an array";
-  const type = Object.getPrototypeOf(value)?.constructor?.name;
-  return !type || type === "Object" ? "an object" : `an instance of ${type}`;
+  try {
+    if (Array.isArray(value) && value.constructor?.name === "Array") return "an array";
+    const type = Object.getPrototypeOf(value)?.constructor?.name;
+    return !type || type === "Object" ? "an object" : `an instance of ${type}`;
+  } catch {
+    return "an object that cannot be read";
+  }
 }

@@ -1,7 +1,8 @@
+import { isDeepStrictEqual } from "node:util";
 import { runInNewContext } from "node:vm";
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { decodeValue, encodeValue } from "../src/index.js";
+import { decodeValue, encodeValue, Key, LIMITS } from "../src/index.js";
 import { codeOf, seeded } from "./support.js";
 
 const { value } = fc.letrec((tie) => ({
@@ -98,4 +99,43 @@ test("a small graph that unfolds into a huge tree is refused", () => {
   let graph = ["x".repeat(100)];
   for (let level = 0; level < 100; level++) graph = [graph, graph];
   expect(codeOf(() => encodeValue(graph))).toBe("LIMIT_EXCEEDED");
+});
+
+test("JSON data is written exactly as JSON.stringify writes it", () => {
+  const unit = fc.constantFrom(
+    "a",
+    "$",
+    '"',
+    "\\",
+    "\n",
+    "\0",
+    "\x7f",
+    "é",
+    "😀",
+    "\ud83d",
+    "\ude00",
+  );
+  const long = fc
+    .tuple(fc.string({ unit }), fc.nat(9000))
+    .map(([text, times]) => text.repeat(times));
+  const json = fc.json({ stringUnit: unit }).map((text) => JSON.parse(text));
+  const property = fc.property(fc.array(fc.oneof(json, long)), (value) => {
+    expect(encodeValue(value).data === JSON.stringify(value)).toBe(true);
+    expect(
+      isDeepStrictEqual(decodeValue(encodeValue([2n ** 2000n, value])), [2n ** 2000n, value]),
+    ).toBe(true);
+  });
+  fc.assert(property, seeded(300));
+});
+
+test.each([
+  [1.5],
+  ["é😀\0\ud83d"],
+  [{ $a: -(7n ** 999n) }],
+  [new Map([[new Date(0), Buffer.of(1)]])],
+])("a value may reach the limit but not pass it: %#", (member) => {
+  const padded = (length) => ["x".repeat(length), member];
+  const room = LIMITS.valueBytes - new Key("k", padded(0)).size;
+  expect(new Key("k", padded(room)).size).toBe(LIMITS.valueBytes);
+  expect(codeOf(() => encodeValue(padded(room + 1)))).toBe("LIMIT_EXCEEDED");
 });

@@ -4,6 +4,7 @@ import { KeygroveError, quote } from "../errors.js";
 import { canonicalName } from "../names/canonical-name.js";
 import { type KeyInput, KeyPath } from "../names/key-path.js";
 import { decodeValue, encodeValue } from "../values/codec.js";
+import { timeOf } from "../values/intrinsics.js";
 import { copyMeta, decodeMeta, type Meta, NO_META } from "../values/meta.js";
 import { sameValue } from "../values/same-value.js";
 import { byteLength } from "../values/utf8.js";
@@ -228,7 +229,7 @@ export class Key<V = unknown> {
   /** Name, value and what else it has. Values that JSON lacks are tagged, as in `{"$bigint":"1"}`. */
   toJSON(): { name: string; value: unknown; meta?: Meta; version?: string; expiresAt?: Date } {
     const { kind, data } = encodeValue(this.isBinary ? [this.#value] : this.#value, this.#name);
-    const tagged = kind === "rich" ? JSON.parse(data as string) : this.#value;
+    const tagged = kind === "text" ? data : JSON.parse(data as string);
     return this.#summary(this.isBinary ? tagged[0] : tagged);
   }
 
@@ -281,9 +282,18 @@ export function holdsSame(key: Key, entry: Entry): boolean {
 
 /** The time of a valid Date, in milliseconds since 1970. */
 export function expiryTime(expiresAt: Date): number {
-  const time = typeof expiresAt?.getTime === "function" ? expiresAt.getTime() : Number.NaN;
-  if (Number.isNaN(time)) throw invalidArgument("expiresAt", "a valid Date", expiresAt);
-  return time;
+  const time =
+    attempt(() => timeOf(expiresAt)) ?? attempt(() => timeOf(new Date(expiresAt.getTime())));
+  if (time !== undefined && !Number.isNaN(time)) return time;
+  throw invalidArgument("expiresAt", "a valid Date", expiresAt);
+}
+
+function attempt(read: () => number): number | undefined {
+  try {
+    return read();
+  } catch {
+    return undefined;
+  }
 }
 
 /** Refuses anything but a Key. */

@@ -1,6 +1,6 @@
-import { quote } from "../errors.js";
-import { LIMITS, overLimit } from "../limits.js";
+import { LIMITS } from "../limits.js";
 import { utf8Length } from "../values/utf8.js";
+import { keyTooLong, withinInputLimit } from "./input-limit.js";
 import { type KeyInput, KeyPath } from "./key-path.js";
 import { isSurelyCanonical } from "./name-text.js";
 import { NAMESPACE_PREFIX } from "./parsed-name.js";
@@ -24,6 +24,6 @@ export function prefixPath(input: KeyInput): KeyPath {
 /** Returns the canonical `name` if its encoding is within the limit. */
 export function withinKeyLimit(name: string): string {
   if (name.length * MOST_BYTES_PER_CHARACTER <= LIMITS.keyBytes) return name;
-  if (utf8Length(sortKey(name)) <= LIMITS.keyBytes) return name;
-  throw overLimit(`The key ${quote(name)}`, LIMITS.keyBytes, "bytes", "Shorten it or hash it.");
+  if (utf8Length(sortKey(withinInputLimit(name))) <= LIMITS.keyBytes) return name;
+  throw keyTooLong(name);
 }

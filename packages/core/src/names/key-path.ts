@@ -171,6 +171,9 @@ function readParts(input: unknown): ParsedName {
   return { namespace, major: texts(parts), minor: [] };
 }
 
+/** By index, so that the parts are those that were measured, whatever the iterator gives. */
 function texts(parts: readonly unknown[]): string[] {
-  return Array.from(parts, partText);
+  const copy: string[] = [];
+  for (let at = 0; at < parts.length; at++) copy.push(partText(parts[at]));
+  return copy;
 }

@@ -1,6 +1,7 @@
 import { checkFlag, checkOptions, invalidArgument } from "../arguments.js";
 import type { Range } from "../contract/records.js";
 import { cascadingPaths } from "../keys/subtrees.js";
+import { optionWithinLimit, withinInputLimit } from "../names/input-limit.js";
 import { KeyPath, partText } from "../names/key-path.js";
 import { beyond, clip, EVERYTHING } from "../names/ranges.js";
 import { encodePart, MINOR, PART, PAST_SUBTREE, PAST_TEXT, sortKeyOf } from "../names/sort-key.js";
@@ -9,9 +10,11 @@ import type { ListOptions } from "./store.js";
 const BOUNDS = ["gt", "gte", "lt", "lte", "startsWith"] as const;
 const OPTIONS = [...BOUNDS, "depth", "self", "partition", "after", "reverse", "limit"];
 
-/** Refuses list options of the wrong kind. */
+/** Refuses list options of the wrong kind or size. */
 export function checkListOptions(options: ListOptions): void {
   checkOptions(options, OPTIONS);
+  for (const name of BOUNDS) optionWithinLimit(name, options[name]);
+  if (options.after !== undefined) withinInputLimit(options.after);
   for (const name of ["self", "partition", "reverse"] as const) checkFlag(name, options[name]);
   for (const name of ["depth", "limit"] as const) {
     const count = options[name] ?? (options[name] === null ? Number.NaN : 0);
@@ -22,38 +25,38 @@ export function checkListOptions(options: ListOptions): void {
 
 /** The ranges that hold what `options` select at and below `prefix`, depth and limit aside. */
 export function rangesOf(prefix: KeyPath, options: ListOptions, cascades: boolean): Range[] {
-  const isRoot = prefix.toString() === "";
-  if (isRoot && options.partition) return [];
+  const isWholeStore = prefix.toString() === "";
+  if (isWholeStore && options.partition) return [];
   const isBounded = BOUNDS.some((bound) => options[bound] !== undefined);
-  const anchors = cascades || isRoot ? cascadingPaths(prefix) : [prefix];
+  const roots = cascades || isWholeStore ? cascadingPaths(prefix) : [prefix];
   const ranges =
-    isRoot && !isBounded
+    isWholeStore && !isBounded
       ? [EVERYTHING]
-      : anchors.flatMap((anchor) => (isBounded ? boundedBelow : wholeSubtree)(anchor, options));
+      : roots.flatMap((root) => (isBounded ? boundedBelow : wholeSubtree)(root, options));
   if (options.after === undefined) return ranges;
   return beyond(ranges, sortKeyOf(KeyPath.from(options.after)), options.reverse ?? false);
 }
 
-/** Whether the major children of `anchor`, which lie in other partitions, are to be left out. */
-function staysInPartition(anchor: KeyPath, { partition = false }: ListOptions): boolean {
-  return partition && !anchor.namespace && anchor.minor.length === 0;
+/** Whether the major children of `root`, which lie in other partitions, are to be left out. */
+function staysInPartition(root: KeyPath, { partition = false }: ListOptions): boolean {
+  return partition && !root.namespace && root.minor.length === 0;
 }
 
-function wholeSubtree(anchor: KeyPath, options: ListOptions): Range[] {
-  const key = sortKeyOf(anchor);
+function wholeSubtree(root: KeyPath, options: ListOptions): Range[] {
+  const key = sortKeyOf(root);
   const start = options.self === false ? key + MINOR : key;
-  return [{ start, end: key + (staysInPartition(anchor, options) ? PART : PAST_SUBTREE) }];
+  return [{ start, end: key + (staysInPartition(root, options) ? PART : PAST_SUBTREE) }];
 }
 
 /** The next part may start the minor path or go on with the path so far: a range for each. */
-function boundedBelow(anchor: KeyPath, options: ListOptions): Range[] {
-  const key = sortKeyOf(anchor);
-  const canDivide = !anchor.namespace && anchor.minor.length === 0;
-  let marks = canDivide ? [MINOR, PART] : [PART];
-  if (key === "") marks = [""];
-  else if (staysInPartition(anchor, options)) marks = [MINOR];
+function boundedBelow(root: KeyPath, options: ListOptions): Range[] {
+  const key = sortKeyOf(root);
+  const canDivide = !root.namespace && root.minor.length === 0;
+  let separators = canDivide ? [MINOR, PART] : [PART];
+  if (key === "") separators = [""];
+  else if (staysInPartition(root, options)) separators = [MINOR];
   return partRanges(options).flatMap(({ start, end }) =>
-    marks.map((mark) => ({ start: key + mark + start, end: key + mark + end })),
+    separators.map((separator) => ({ start: key + separator + start, end: key + separator + end })),
   );
 }
 

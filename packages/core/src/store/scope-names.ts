@@ -2,6 +2,7 @@ import type { Range } from "../contract/records.js";
 import type { Selection } from "../engine/pages.js";
 import { quote } from "../errors.js";
 import { canonicalName, prefixPath, withinKeyLimit } from "../names/canonical-name.js";
+import { withinInputLimit } from "../names/input-limit.js";
 import { type KeyInput, KeyPath } from "../names/key-path.js";
 import { invalidKey, NAMESPACES } from "../names/parsed-name.js";
 import { clip } from "../names/ranges.js";
@@ -20,7 +21,7 @@ import { checkListOptions, rangesOf } from "./list-options.js";
 import type { ListOptions } from "./store.js";
 
 /** Sort keys in `range` start with `inner` in the scope, and with `outer` in the store. */
-interface Zone {
+interface Mapping {
   readonly range: Range;
   readonly inner: string;
   readonly outer: string;
@@ -30,44 +31,47 @@ interface Zone {
 export class ScopeNames {
   readonly prefix: KeyPath;
   /** Undefined for the whole store, where nothing needs translating. */
-  readonly #zones: readonly Zone[] | undefined;
+  readonly #mappings: readonly Mapping[] | undefined;
 
   constructor(prefix: KeyPath) {
     this.prefix = prefix;
-    this.#zones = prefix.toString() === "" ? undefined : zonesBelow(prefix);
+    this.#mappings = prefix.toString() === "" ? undefined : mappingsBelow(prefix);
   }
 
   /** The full name of a key that can be stored. */
   full(input: KeyInput): string {
-    const name = canonicalName(input);
+    const name = canonicalName(withinInputLimit(input));
     if (name === "") throw invalidKey(input, "the root is a prefix and cannot hold a value");
-    return withinKeyLimit(this.#zones ? this.#toFull(name) : name);
+    return withinKeyLimit(this.#mappings ? this.#toFull(name) : name);
   }
 
   /** The caller's name for a full name inside the scope. */
   relative(name: string): string {
-    if (!this.#zones) return name;
+    if (!this.#mappings) return name;
     const key = sortKey(name);
-    const zone = this.#zones.find(({ outer }) => key.startsWith(outer));
-    return zone ? nameOf(zone.inner + key.slice(zone.outer.length)) : name;
+    const mapping = this.#mappings.find(({ outer }) => key.startsWith(outer));
+    return mapping ? nameOf(mapping.inner + key.slice(mapping.outer.length)) : name;
   }
 
   /** The scope at `prefix` inside this one. */
   nested(prefix: KeyInput): ScopeNames {
-    const path = prefixPath(prefix);
+    const path = prefixPath(withinInputLimit(prefix));
     return path.toString() === "" ? this : new ScopeNames(KeyPath.from(this.full(path)));
   }
 
   /** What a prefix and options select. If it `cascades`, a plain prefix applies in each namespace. */
   select(input: KeyInput = "", options: ListOptions = {}, cascades = false): Selection {
     checkListOptions(options);
-    const prefix = prefixPath(input);
+    const prefix = prefixPath(withinInputLimit(input));
     if (prefix.toString() !== "") this.full(prefix);
     const { depth = Number.POSITIVE_INFINITY, limit = Number.POSITIVE_INFINITY } = options;
     const mostParts = this.prefix.parts.length + prefix.parts.length + depth;
     const ranges = rangesOf(prefix, options, cascades);
     return {
-      ranges: this.#zones?.flatMap((zone) => clip(ranges, zone.range).map(outward(zone))) ?? ranges,
+      ranges:
+        this.#mappings?.flatMap((mapping) =>
+          clip(ranges, mapping.range).map(toOuterRange(mapping)),
+        ) ?? ranges,
       mostParts: Number.isFinite(mostParts) ? mostParts : undefined,
       reverse: options.reverse ?? false,
       limit,
@@ -77,20 +81,20 @@ export class ScopeNames {
   #toFull(name: string): string {
     const { namespace, minor } = this.prefix;
     const key = sortKey(name);
-    const zone = this.#zones?.find(({ range }) => key < range.end);
+    const mapping = this.#mappings?.find(({ range }) => key < range.end);
     const scope = `the scope ${quote(this.prefix.toString())}`;
-    if (!zone) throw invalidKey(name, `${scope} has a namespace already, so use a plain name`);
+    if (!mapping) throw invalidKey(name, `${scope} has a namespace already, so use a plain name`);
     if ((namespace || minor.length > 0) && key.includes(MINOR)) {
       throw invalidKey(name, `no minor path can start inside ${scope}`);
     }
-    return nameOf(zone.outer + key.slice(zone.inner.length));
+    return nameOf(mapping.outer + key.slice(mapping.inner.length));
   }
 }
 
-/** The prefix's own key and minor keys have no relative name, so no zone holds them. */
-function zonesBelow(prefix: KeyPath): Zone[] {
+/** The prefix's own key and minor keys have no relative name, so no mapping holds them. */
+function mappingsBelow(prefix: KeyPath): Mapping[] {
   const range = { start: PAST_SUBTREE, end: PAST_TEXT };
-  const plain: Zone = { range, inner: "", outer: sortKeyOf(prefix) + PART };
+  const plain: Mapping = { range, inner: "", outer: sortKeyOf(prefix) + PART };
   if (prefix.namespace) return [plain];
   const namespaced = NAMESPACES.map(namespaceRoot).map((root) => ({
     range: { start: root, end: root + PAST_SUBTREE },
@@ -100,7 +104,7 @@ function zonesBelow(prefix: KeyPath): Zone[] {
   return [plain, ...namespaced];
 }
 
-function outward({ inner, outer }: Zone): (range: Range) => Range {
+function toOuterRange({ inner, outer }: Mapping): (range: Range) => Range {
   return ({ start, end }) => ({
     start: outer + start.slice(inner.length),
     end: outer + end.slice(inner.length),

@@ -4,7 +4,8 @@ import { NONE } from "../engine/footprint.js";
 import { wellFormedVersion } from "../engine/versions.js";
 import { KeygroveError } from "../errors.js";
 import { expiryTime } from "../keys/key.js";
-import { copyMeta, encodeMeta } from "../values/meta.js";
+import { optionWithinLimit } from "../names/input-limit.js";
+import { encodeMeta } from "../values/meta.js";
 import type { SetOptions } from "./store.js";
 
 /** What a set stores beside the value. */
@@ -26,7 +27,7 @@ export function attributesOf(options: SetOptions | undefined, name: string): Att
     throw new KeygroveError("INVALID_ARGUMENT", "Give ttl or expiresAt, not both.");
   }
   return {
-    meta: meta === undefined ? undefined : encodeMeta(copyMeta(meta), name),
+    meta: meta === undefined ? undefined : encodeMeta(meta, name),
     ttl: ttl === undefined ? undefined : wholeTtl(ttl),
     // Every time before 1970 has passed just as well, and adapters need no negative ones.
     expiresAt: expiresAt === undefined ? undefined : Math.max(1, expiryTime(expiresAt)),
@@ -41,10 +42,14 @@ export function checksOf(name: string, condition: Condition | undefined): readon
 /** Validates a condition on the key `name`. */
 export function checkOf(name: string, condition: Condition): Check {
   if (condition === "absent" || condition === "present") return { name, condition };
-  if (typeof condition?.version !== "string") {
+  const version: unknown = condition?.version;
+  if (typeof version !== "string") {
     throw invalidArgument("A condition", '"absent", "present" or { version: string }', condition);
   }
-  return { name, condition: { version: wellFormedVersion(condition.version) } };
+  return {
+    name,
+    condition: { version: wellFormedVersion(optionWithinLimit("A version", version)) },
+  };
 }
 
 function wholeTtl(ttl: number): number {

@@ -1,22 +1,31 @@
 import type { EncodedValue } from "../contract/records.js";
-import { KeygroveError, messageOf, quote } from "../errors.js";
+import { quote } from "../errors.js";
 import { LIMITS } from "../limits.js";
-import { survey, valueTooLarge } from "./survey.js";
-import { fromTagged, toTagged } from "./tagged-json.js";
+import { extraProperty } from "./extra-property.js";
+import { lengthOf } from "./intrinsics.js";
+import { serialize } from "./serializer.js";
+import { fromTagged } from "./tagged-json.js";
 import { asText, isLongerThan } from "./utf8.js";
+import {
+  damaged,
+  hasProperty,
+  unreadable,
+  unstorable,
+  valueOfKey,
+  valueTooLarge,
+} from "./value-errors.js";
 import { isBytes } from "./value-type.js";
 
 /** The stored form of `value`, sharing nothing with it. `name` is for error messages. */
 export function encodeValue(value: unknown, name?: string): EncodedValue {
-  if (typeof value === "string" && value.isWellFormed()) {
-    return { kind: "text", data: withinLimit(value, name) };
+  if (typeof value === "string") {
+    // The length comes first: reading a concatenated string makes V8 allocate all of it.
+    if (isLongerThan(value, LIMITS.valueBytes)) throw valueTooLarge(name);
+    if (value.isWellFormed()) return { kind: "text", data: value };
   }
-  // Counters are common enough to be spared the survey.
+  // Counters are common enough to be spared the serializer.
   if (Number.isFinite(value) && !Object.is(value, -0)) return { kind: "json", data: String(value) };
-  if (isBytes(value)) return { kind: "bytes", data: new Uint8Array(withinLimit(value, name)) };
-  const kind = survey(value, () => subjectFor(name));
-  const data = JSON.stringify(kind === "json" ? value : toTagged(value));
-  return { kind, data: withinLimit(data, name) };
+  return isBytes(value) ? { kind: "bytes", data: copyBytes(value, name) } : serialize(value, name);
 }
 
 /** A new copy of the value that was stored. Damaged data is `CORRUPT`. */
@@ -29,24 +38,18 @@ export function decodeValue(encoded: EncodedValue & { readonly name?: string }):
     if (kind === "bytes" && typeof data !== "string") return new Uint8Array(data);
     throw new TypeError(`its data is not of the kind ${quote(String(kind))}`);
   } catch (cause) {
-    throw damaged(subjectFor(encoded.name), cause);
+    throw damaged(valueOfKey(encoded.name), cause);
   }
 }
 
-/** The error for stored data that cannot be read. */
-export function damaged(subject: string, cause: unknown): KeygroveError {
-  return new KeygroveError(
-    "CORRUPT",
-    `${subject} is damaged: ${quote(messageOf(cause))}. Restore the key, or delete it.`,
-    { cause },
-  );
-}
-
-function withinLimit<T extends string | Uint8Array>(data: T, name: string | undefined): T {
-  if (isLongerThan(data, LIMITS.valueBytes)) throw valueTooLarge(subjectFor(name));
-  return data;
-}
-
-function subjectFor(name: string | undefined): string {
-  return name === undefined ? "The value" : `The value of ${quote(name)}`;
+function copyBytes(bytes: Uint8Array, name: string | undefined): Uint8Array {
+  if (lengthOf(bytes) > LIMITS.valueBytes) throw valueTooLarge(name);
+  const extra = extraProperty(bytes, "Uint8Array");
+  if (extra !== undefined) throw unstorable(name, [], hasProperty(extra));
+  try {
+    return new Uint8Array(bytes);
+  } catch (cause) {
+    // Its buffer was transferred.
+    throw unreadable(name, [], cause);
+  }
 }
