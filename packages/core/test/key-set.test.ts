@@ -1,6 +1,7 @@
 import { inspect } from "node:util";
 import fc from "fast-check";
-import { describe, expect, test } from "vitest";
+import { describe, expect, onTestFinished, test, vi } from "vitest";
+import { NameMap } from "../src/collections/name-map.js";
 import { Key, KeyPath, KeySet } from "../src/index.js";
 import { codeOf, keyInput, names, seeded } from "./support.js";
 
@@ -238,5 +239,54 @@ describe("lookup", () => {
     expect(keys.lookup("port", { ignoreCase: true }).name).toBe("user:/port");
     expect(keys.lookup("host", { ignoreCase: true, pop: true }).name).toBe("system:/HOST");
     expect(keys.lookup("host", { ignoreCase: true })).toBeUndefined();
+  });
+});
+
+describe("changes that alternate with queries", () => {
+  test("a lookup in any case answers as a fresh set would", () => {
+    const name = fc.constantFrom("user:/ab", "user:/aB", "user:/Ab", "user:/AB", "user:/c");
+    const action = fc.constantFrom("append", "append", "delete", "cut", "pop", "copyFrom");
+    const property = fc.property(fc.array(fc.tuple(action, name), { size: "medium" }), (steps) => {
+      const keys = new KeySet();
+      for (const [action, name] of steps) {
+        if (action === "pop") keys.lookup(name, { ignoreCase: true, pop: true });
+        else keys[action](action === "append" || action === "copyFrom" ? setOf(name) : name);
+        const find = (set) => set.lookup("user:/ab", { ignoreCase: true });
+        expect(find(keys)).toBe(find(new KeySet(keys)));
+      }
+    });
+    fc.assert(property, seeded(300));
+  });
+
+  const size = 1024;
+  const spelling = (at) => at.toString(2).padStart(10, "0").replace(/0/g, "a").replace(/1/g, "A");
+  const popping = (name) => (keys, at) => keys.lookup(name(at), { ignoreCase: true, pop: true });
+  test.each([
+    ["popping in any case", (at) => `user:/K${at}`, popping((at) => `k${at}`)],
+    [
+      "popping the spellings of a name",
+      (at) => `user:/K${spelling(at)}`,
+      popping(() => "kaaaaaaaaaa"),
+    ],
+    ["pushing beside other children", (at) => `user:/l/n${at}`, (keys) => keys.push("user:/l", 1)],
+    ["pushing at the root", (at) => `n${at}`, (keys) => keys.push("", 1)],
+  ])("%s looks at a few keys each time", (_, name, step) => {
+    const keys = setOf(...Array.from({ length: size }, (_, at) => name(at)));
+    const fields = Object.getPrototypeOf(Key.prototype);
+    const spies = ["name", "path"].map((field) => vi.spyOn(fields, field, "get"));
+    onTestFinished(() => vi.restoreAllMocks());
+    for (let at = 0; at < size; at++) expect(step(keys, at)).toBeDefined();
+    for (const spy of spies) expect(spy.mock.calls.length).toBeLessThan(20 * size);
+  });
+
+  test("a cursor steps over removed keys without counting positions", () => {
+    const keys = setOf("a", "b", "c", "d");
+    const rank = vi.spyOn(NameMap.prototype, "rank");
+    onTestFinished(() => rank.mockRestore());
+    const cursor = keys.cursor();
+    cursor.position = 1;
+    keys.delete("b");
+    expect(names([cursor.next(), cursor.prev()])).toEqual(["c", "a"]);
+    expect([cursor.prev(), rank.mock.calls.length]).toEqual([undefined, 0]);
   });
 });

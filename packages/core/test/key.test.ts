@@ -1,7 +1,9 @@
 import { inspect } from "node:util";
+import { runInNewContext } from "node:vm";
 import { hash } from "@keygrove/hash";
 import { expect, test } from "vitest";
 import { createStore, Key, KeyPath } from "../src/index.js";
+import { bundle } from "./bundle.js";
 import { codeOf, names } from "./support.js";
 
 test("a new key has a canonical name, an empty value and no version", () => {
@@ -101,4 +103,12 @@ test("it prints well, also with values that JSON lacks", () => {
   expect(JSON.stringify([new Key("a", 1n), new Key("b", Uint8Array.of(1))])).toBe(
     '[{"name":"a","value":{"$bigint":"1"}},{"name":"b","value":{"$bytes":"AQ=="}}]',
   );
+});
+
+test("metaKeys works in a bundle that imports only Key", () => {
+  const contents = `import { Key } from "@keygrove/core";
+    globalThis.size = new Key("a", 1, { comment: "c" }).metaKeys().size;`;
+  const globals = { TextDecoder, size: 0 };
+  runInNewContext(bundle({ stdin: { contents, resolveDir: import.meta.dirname } }), globals);
+  expect(globals.size).toBe(1);
 });

@@ -2,15 +2,10 @@ import type { Entry } from "../contract/records.js";
 import { backOff } from "../engine/time.js";
 import { reading } from "../engine/work.js";
 import { KeygroveError, quote } from "../errors.js";
-import {
-  cascade,
-  LAYERS,
-  type LookupStep,
-  type LookupTrace,
-  reporterFor,
-} from "../keys/cascade.js";
+import { LAYERS, type LookupStep, type LookupTrace, reporterFor } from "../keys/cascade.js";
 import type { Key } from "../keys/key.js";
 import { keyFromEntry } from "../keys/key.js";
+import { cascade } from "../keys/key-set.js";
 import { canonicalName } from "../names/canonical-name.js";
 import { KeyPath } from "../names/key-path.js";
 import { partitionAround } from "../names/ranges.js";

@@ -2,10 +2,11 @@ import { invalidArgument } from "../arguments.js";
 import { arrayIndex } from "../names/array-index.js";
 import { KeyPath } from "../names/key-path.js";
 import { isNamespace, type Namespace } from "../names/parsed-name.js";
-import { Key } from "./key.js";
+import type { KeyFields } from "./key-fields.js";
 
 /** One thing that a lookup tried. */
 export interface LookupStep {
+  /** The name that was read, or the link as the spec has it if it is invalid. */
   name: string;
   /** The rule that led here. */
   via: "exact" | "spec" | "override" | "namespace" | "fallback" | "default" | "plain";
@@ -25,19 +26,19 @@ export const LAYERS: readonly Namespace[] = ["proc", "dir", "user", "system", "d
 type Candidate = { via: LookupStep["via"] } & ({ name: string } | { link: string });
 
 /**
- * The lookup of `path`. It yields each name that it needs and is sent the key of that name, so
- * that one piece of code serves a KeySet, which answers at once, and a Store, which has to wait.
+ * A lookup under way. It yields each name that it needs and is sent the key of that name, so that
+ * one piece of code serves a KeySet, which answers at once, and a Store, which has to wait.
  */
-export function* cascade<V>(
+export type Search<K> = Generator<string, K | undefined, K | undefined>;
+
+/** The lookup of `path`. `defaultKey` makes the key for a default that a spec declares. */
+export function* resolve<K extends KeyFields>(
   path: KeyPath,
   trace: LookupTrace | undefined,
-): Generator<string, Key<V> | undefined, Key<V> | undefined> {
+  defaultKey: (name: string, value: string) => K,
+): Search<K> {
   const report = reporterFor(trace);
-  function* attempt(
-    name: string,
-    via: LookupStep["via"],
-    depth: number,
-  ): ReturnType<typeof cascade<V>> {
+  function* attempt(name: string, via: LookupStep["via"], depth: number): Search<K> {
     const key = yield name;
     report?.({ name, via, result: key ? "found" : "missing", depth });
     return key;
@@ -78,10 +79,13 @@ export function* cascade<V>(
   const declared = spec.getMeta("default");
   if (stored || declared === undefined) return stored;
   report?.({ name, via: "default", result: "found", depth: 0 });
-  return new Key(name, declared as V);
+  return defaultKey(name, declared);
 }
 
-function* candidates(cascading: string, spec: Key | undefined): Generator<Candidate, undefined> {
+function* candidates(
+  cascading: string,
+  spec: KeyFields | undefined,
+): Generator<Candidate, undefined> {
   for (const link of listIn(spec, "override")) yield { via: "override", link };
   const listed = listIn(spec, "namespace");
   for (const namespace of listed.length > 0 ? listed : LAYERS) {
@@ -94,7 +98,7 @@ function* candidates(cascading: string, spec: Key | undefined): Generator<Candid
 }
 
 /** The meta `list/#0`, `list/#1` and so on, up to the first gap or empty entry. */
-function listIn(spec: Key | undefined, list: string): string[] {
+function listIn(spec: KeyFields | undefined, list: string): string[] {
   const entries: string[] = [];
   while (spec) {
     const index = entries.length;

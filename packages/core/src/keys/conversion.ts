@@ -1,12 +1,16 @@
 import { invalidArgument } from "../arguments.js";
 import { describe, KeygroveError, quote } from "../errors.js";
-import type { Key } from "./key.js";
+import type { KeyFields } from "./key-fields.js";
 
 /** What `KeySet.getAs` converts to. */
 export interface Conversions {
+  /** Text as it is; a number, bigint or boolean as its text. */
   string: string;
+  /** A finite decimal, such as `1.5` or `2e3`. Space around it is ignored. */
   number: number;
+  /** A decimal that is a safe integer. */
   integer: number;
+  /** `1`, `true`, `yes`, `on`, `enable` or `enabled`, or their opposites, in any case. */
   boolean: boolean;
 }
 
@@ -22,7 +26,7 @@ const CONVERTERS: { [T in keyof Conversions]: (text: string) => Conversions[T] |
 };
 
 /** The value of `key` as `type`. Only text, numbers and booleans convert, and nothing is guessed. */
-export function convert<T extends keyof Conversions>(key: Key, type: T): Conversions[T] {
+export function convert<T extends keyof Conversions>(key: KeyFields, type: T): Conversions[T] {
   if (!Object.hasOwn(CONVERTERS, type)) {
     throw invalidArgument("The type", `one of ${Object.keys(CONVERTERS).join(", ")}`, type);
   }

@@ -1,3 +1,5 @@
+// Key, KeySet and Cursor refer to each other, so they are declared together. What they build on
+// knows only `KeyFields`.
 import { checkFunction, checkOptions, invalidArgument, itemsOf } from "../arguments.js";
 import { NameMap } from "../collections/name-map.js";
 import type { Range } from "../contract/records.js";
@@ -10,12 +12,57 @@ import { EVERYTHING } from "../names/ranges.js";
 import { relocate } from "../names/relocate.js";
 import { sortKey } from "../names/sort-key.js";
 import { baselines } from "./baseline.js";
-import { cascade, type LookupTrace } from "./cascade.js";
+import { type LookupTrace, resolve, type Search } from "./cascade.js";
+import { CaseIndex } from "./case-index.js";
 import { type Conversions, convert } from "./conversion.js";
-import { type Cursor, KeyCursor } from "./cursor.js";
-import { Key, requireKey } from "./key.js";
-import { foldCase, hasValue, type MatchField, matches } from "./search.js";
-import { cascadingRanges, commonAncestor } from "./subtrees.js";
+import { KeyCursor } from "./cursor.js";
+import { copyWhole, KeyFields, requireKey } from "./key-fields.js";
+import { hasValue, type MatchField, matches } from "./search.js";
+import { cascadingRanges, commonAncestor, elementRanges } from "./subtrees.js";
+
+/**
+ * A name with a value and meta. It lives in memory until a store saves a KeySet that holds it.
+ *
+ * @example
+ * ```ts
+ * import { Key } from "keygrove";
+ *
+ * const key = new Key("user:/app/port", 8080, { comment: "Where the server listens" });
+ * key.setMeta("type", "unsigned_short");
+ * console.log(key.path.baseName, key.value); // port 8080
+ * ```
+ */
+export class Key<V = unknown> extends KeyFields<V> {
+  /** An unlocked copy with a value of its own. */
+  dup(): Key<V> {
+    const copy = new Key<V>("");
+    copyWhole(copy, this);
+    return copy;
+  }
+
+  /** A copy of the meta as `meta:/` keys. */
+  metaKeys(): KeySet<string> {
+    return new KeySet(
+      Object.entries(this.meta).map(
+        ([name, text]) => new Key({ namespace: "meta", parts: name.split("/") }, text),
+      ),
+    );
+  }
+}
+
+/** A place in a KeySet. It goes by name, so it stays right while the set changes. */
+export interface Cursor<V = unknown> {
+  /** Moves to the next key. Undefined once past the last. */
+  next(): Key<V> | undefined;
+  /** Moves to the key before. Undefined once before the first. */
+  prev(): Key<V> | undefined;
+  /** Moves before the first key. */
+  rewind(): void;
+  /** Undefined before the first key, past the last, and when the key here was removed. */
+  readonly current: Key<V> | undefined;
+  /** The index here: -1 before the first key, the set's size past the last. Assign it to jump. */
+  position: number;
+}
 
 /** How `KeySet.lookup` searches. */
 export interface LookupOptions {
@@ -23,42 +70,49 @@ export interface LookupOptions {
   ignoreCase?: boolean | undefined;
   /** Remove the key that is found. */
   pop?: boolean | undefined;
+  /** Receives each name that was tried, to show why this key answered. */
   trace?: LookupTrace | undefined;
 }
 
 /** Keys with distinct names, always in key order. Sets made from a set share its Key objects. */
 export class KeySet<V = unknown> implements Iterable<Key<V>> {
   readonly #state = { keys: new NameMap<Key<V>>(), revision: 0 };
-  #byFoldedName: Map<string, Key<V>> | undefined;
+  /** Built by the first lookup that ignores case, and kept up to date from then on. */
+  #caseIndex: CaseIndex<Key<V>> | undefined;
 
+  /** Takes the keys themselves and locks their names. Of two with one name, the later stays. */
   constructor(keys?: Iterable<Key<NoInfer<V>>>) {
     if (keys !== undefined) this.append(keys);
   }
 
+  /** The number of keys, in all namespaces. */
   get size(): number {
     return this.#state.keys.size;
   }
 
+  /** The first key in key order. Undefined if the set is empty. */
   get head(): Key<V> | undefined {
     return this.at(0);
   }
 
+  /** The last key in key order. Undefined if the set is empty. */
   get tail(): Key<V> | undefined {
     return this.at(-1);
   }
 
-  /** A negative index counts from the end. */
+  /** The key at a position in key order. A negative index counts from the end. */
   at(index: number): Key<V> | undefined {
     if (!Number.isInteger(index)) throw invalidArgument("An index", "a whole number", index);
     return this.#state.keys.at(index < 0 ? this.size + index : index);
   }
 
-  /** -1 if there is no such key. */
+  /** The position of the key of this exact name, or -1. */
   indexOf(name: KeyInput): number {
     const key = this.get(name);
     return key ? this.#state.keys.rank(sortKey(key.name)) : -1;
   }
 
+  /** The keys in key order, in a new array that later changes leave alone. */
   toArray(): Key<V>[] {
     return this.#keysIn([EVERYTHING]);
   }
@@ -78,12 +132,13 @@ export class KeySet<V = unknown> implements Iterable<Key<V>> {
   append(keys: Key<V> | Iterable<Key<V>>): this {
     if (keys instanceof Key) {
       this.#state.keys.set(keys.name, keys.lock("name"));
+      this.#caseIndex?.add(keys);
+      this.#state.revision++;
     } else {
       const added = itemsOf("The keys", keys);
       for (const key of added) requireKey("Each key", key);
       for (const key of added) this.append(key);
     }
-    this.#changed();
     return this;
   }
 
@@ -100,34 +155,48 @@ export class KeySet<V = unknown> implements Iterable<Key<V>> {
     return this.#state.keys.get(canonicalName(name));
   }
 
+  /** Whether a key has this exact name. Unlike `lookup`, it does not cascade. */
   has(name: KeyInput): boolean {
     return this.get(name) !== undefined;
   }
 
+  /** Removes and returns the key of this exact name. The keys below it stay. */
   delete(name: KeyInput): Key<V> | undefined {
     return this.#remove(this.get(name));
   }
 
-  /** Removes the last key. */
+  /** Removes and returns the last key in key order. */
   pop(): Key<V> | undefined {
     return this.#remove(this.tail);
   }
 
-  /** Removes the first key. */
+  /** Removes and returns the first key in key order. */
   shift(): Key<V> | undefined {
     return this.#remove(this.head);
   }
 
+  /** Removes and returns the key that `at(index)` gives. */
   removeAt(index: number): Key<V> | undefined {
     return this.#remove(this.at(index));
   }
 
+  /** Removes every key. Saving the set then deletes those that it had loaded. */
   clear(): void {
-    this.#state.keys = new NameMap();
-    this.#changed();
+    this.#replaceAll(new NameMap());
   }
 
-  /** Finds a plain name through `spec:/` and the namespaces, and any other name exactly. */
+  /**
+   * Finds a plain name through `spec:/` and the namespaces, and any other name exactly.
+   *
+   * @example
+   * ```ts
+   * import { KeySet } from "keygrove";
+   *
+   * const keys = new KeySet<number>().set("system:/app/port", 80).set("user:/app/port", 8080);
+   * console.log(keys.lookup("app/port")?.value); // 8080
+   * console.log(keys.lookup("system:/APP/port", { ignoreCase: true })?.value); // 80
+   * ```
+   */
   lookup(name: KeyInput, options?: LookupOptions): Key<V> | undefined {
     const isExact = typeof name === "string" && NAMESPACE_PREFIX.test(name);
     if (isExact && options === undefined) return this.get(name);
@@ -141,7 +210,19 @@ export class KeySet<V = unknown> implements Iterable<Key<V>> {
     return options?.pop ? this.#remove(step.value) : step.value;
   }
 
-  /** Looks `name` up and converts its value. Throws if it is missing or does not convert. */
+  /**
+   * Looks `name` up and converts its value. Throws `INVALID_KEY` if it is missing, and
+   * `INVALID_VALUE` if it does not convert.
+   *
+   * @example
+   * ```ts
+   * import { KeySet } from "keygrove";
+   *
+   * const keys = new KeySet().set("user:/app/port", "8080").set("user:/app/debug", "off");
+   * console.log(keys.getAs("app/port", "integer")); // 8080
+   * console.log(keys.getAs("app/debug", "boolean")); // false
+   * ```
+   */
   getAs<T extends keyof Conversions>(name: KeyInput, type: T): Conversions[T] {
     const key = this.lookup(name);
     if (key) return convert(key, type);
@@ -151,6 +232,7 @@ export class KeySet<V = unknown> implements Iterable<Key<V>> {
     );
   }
 
+  /** The keys whose value is deeply equal to `value`. `ignoreCase` applies to text only. */
   findByValue(value: V, options?: { ignoreCase?: boolean | undefined }): KeySet<V> {
     checkOptions(options, ["ignoreCase"]);
     return this.filter(hasValue(value, options?.ignoreCase ?? false));
@@ -165,12 +247,24 @@ export class KeySet<V = unknown> implements Iterable<Key<V>> {
     return new KeySet(this.#keysBelow(options?.below ?? "").filter(matches(pattern, options?.in)));
   }
 
+  /** A new set of the keys for which `isKept` gives a truthy result. */
   filter(isKept: (key: Key<V>) => unknown): KeySet<V> {
     checkFunction("The filter", isKept);
     return new KeySet(this.toArray().filter((key) => isKept(key)));
   }
 
-  /** Removes what `below` gives, and returns it. */
+  /**
+   * Removes and returns the key `name` and all below it. A plain name applies to every namespace.
+   *
+   * @example
+   * ```ts
+   * import { KeySet } from "keygrove";
+   *
+   * const keys = new KeySet().set("user:/db/host", "a").set("system:/db/port", 1).set("user:/ui", 2);
+   * const database = keys.cut("db");
+   * console.log(database.size, keys.size); // 2 1
+   * ```
+   */
   cut(name: KeyInput): KeySet<V> {
     const keys = this.#keysBelow(name);
     for (const key of keys) this.#remove(key);
@@ -192,8 +286,7 @@ export class KeySet<V = unknown> implements Iterable<Key<V>> {
 
   /** Replaces this set's keys with those of `other`. */
   copyFrom(other: Iterable<Key<V>>): this {
-    this.#state.keys = new KeySet<V>().append(other).#state.keys;
-    this.#changed();
+    this.#replaceAll(new KeySet<V>().append(other).#state.keys);
     return this;
   }
 
@@ -245,12 +338,12 @@ export class KeySet<V = unknown> implements Iterable<Key<V>> {
   nextArrayName(parent: KeyInput): KeyPath {
     const path = prefixPath(parent);
     let last = "#";
-    for (const range of cascadingRanges(path)) {
+    for (const range of elementRanges(path)) {
       for (const key of this.#state.keys.values(range, true)) {
         const part = key.path.parts[path.parts.length] ?? "";
         if (!isArrayIndex(part)) continue;
         if (part > last) last = part;
-        if (path.toString() !== "") break;
+        break;
       }
     }
     return path.child(last).nextIndex();
@@ -263,10 +356,12 @@ export class KeySet<V = unknown> implements Iterable<Key<V>> {
     return key;
   }
 
+  /** Makes `JSON.stringify` write the set as an array of keys. */
   toJSON(): Key<V>[] {
     return this.toArray();
   }
 
+  /** Makes `console.log` show the keys, which are private. */
   [Symbol.for("nodejs.util.inspect.custom")](
     _depth: number,
     options: object,
@@ -286,24 +381,27 @@ export class KeySet<V = unknown> implements Iterable<Key<V>> {
   }
 
   #inAnyCase(name: string): Key<V> | undefined {
-    this.#byFoldedName ??= new Map(
-      this.toArray()
-        .reverse()
-        .map((key) => [foldCase(key.name), key]),
-    );
-    return this.#byFoldedName.get(foldCase(name));
+    this.#caseIndex ??= new CaseIndex(this.toArray());
+    return this.#caseIndex.first(name);
   }
 
   #remove(key: Key<V> | undefined): Key<V> | undefined {
     if (key) {
       this.#state.keys.delete(key.name);
-      this.#changed();
+      this.#caseIndex?.delete(key.name);
+      this.#state.revision++;
     }
     return key;
   }
 
-  #changed(): void {
+  #replaceAll(keys: NameMap<Key<V>>): void {
+    this.#state.keys = keys;
+    this.#caseIndex = undefined;
     this.#state.revision++;
-    this.#byFoldedName = undefined;
   }
+}
+
+/** The cascading lookup of `path`. */
+export function cascade<V>(path: KeyPath, trace: LookupTrace | undefined): Search<Key<V>> {
+  return resolve(path, trace, (name, value) => new Key(name, value as V));
 }

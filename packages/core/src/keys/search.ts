@@ -1,6 +1,6 @@
 import { invalidArgument } from "../arguments.js";
 import { sameValue } from "../values/same-value.js";
-import type { Key } from "./key.js";
+import type { KeyFields } from "./key-fields.js";
 
 /** The texts of a key that `KeySet.match` can search. */
 export type MatchField = "name" | "value" | "owner" | "comment";
@@ -13,7 +13,7 @@ export function foldCase(text: string): string {
 }
 
 /** The test for keys that have `value`. */
-export function hasValue(value: unknown, ignoreCase: boolean): (key: Key) => boolean {
+export function hasValue(value: unknown, ignoreCase: boolean): (key: KeyFields) => boolean {
   if (!ignoreCase || typeof value !== "string") return (key) => sameValue(key.value, value);
   const folded = foldCase(value);
   return (key) => typeof key.value === "string" && foldCase(key.value) === folded;
@@ -23,7 +23,7 @@ export function hasValue(value: unknown, ignoreCase: boolean): (key: Key) => boo
 export function matches(
   pattern: RegExp,
   fields: MatchField | readonly MatchField[] = MATCH_FIELDS,
-): (key: Key) => boolean {
+): (key: KeyFields) => boolean {
   if (typeof pattern?.exec !== "function")
     throw invalidArgument("The pattern", "a RegExp", pattern);
   const searched = [fields].flat();

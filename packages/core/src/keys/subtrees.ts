@@ -2,7 +2,7 @@ import type { Range } from "../contract/records.js";
 import type { KeyPath } from "../names/key-path.js";
 import { NAMESPACES } from "../names/parsed-name.js";
 import { subtree } from "../names/ranges.js";
-import { sortKeyOf } from "../names/sort-key.js";
+import { MINOR, PART, sortKeyOf } from "../names/sort-key.js";
 
 /** The paths that `path` stands for: itself and, if it is plain, its parts in every namespace. */
 export function cascadingPaths(path: KeyPath): KeyPath[] {
@@ -14,6 +14,18 @@ export function cascadingPaths(path: KeyPath): KeyPath[] {
 export function cascadingRanges(path: KeyPath): Range[] {
   const paths = path.toString() === "" ? [path] : cascadingPaths(path);
   return paths.map((each) => subtree(sortKeyOf(each)));
+}
+
+/** The keys below the paths that `path` stands for whose next part starts as an array index does. */
+export function elementRanges(path: KeyPath): Range[] {
+  return cascadingPaths(path).flatMap((each) => {
+    const key = sortKeyOf(each);
+    const starts = key === "" ? [key] : [key + MINOR, key + PART];
+    return starts.flatMap((start) => [
+      { start: `${start}#0`, end: `${start}#:` },
+      { start: `${start}#_`, end: `${start}#\`` },
+    ]);
+  });
 }
 
 /** The deepest path that both are at or below. */

@@ -32,7 +32,9 @@ export class KeyPath {
   readonly namespace: Namespace | undefined;
   /** The major parts, then the minor ones. */
   readonly parts: readonly string[];
+  /** The parts before the `-` divider, or all of them. They decide the partition of a plain key. */
   readonly major: readonly string[];
+  /** The parts after the `-` divider. Empty if there is none, as in every namespace. */
   readonly minor: readonly string[];
   #text: string | undefined;
 
@@ -47,7 +49,17 @@ export class KeyPath {
     Object.freeze(this);
   }
 
-  /** Reads any `KeyInput`. */
+  /**
+   * Reads a name in any form. One that is malformed is `INVALID_KEY`.
+   *
+   * @example
+   * ```ts
+   * import { KeyPath } from "keygrove";
+   *
+   * console.log(KeyPath.from("users/42/-/profile").minor); // ["profile"]
+   * console.log(KeyPath.from(["files", "a/b"]).toString()); // /files/a%2Fb
+   * ```
+   */
   static from(input: KeyInput): KeyPath {
     if (input instanceof KeyPath) return input;
     return new KeyPath(typeof input === "string" ? parseName(partText(input)) : readParts(input));
@@ -99,6 +111,7 @@ export class KeyPath {
     throw invalidKey(this.toString(), "it does not end in # or in an array index that has a next");
   }
 
+  /** Whether both name one key, however each is written. It does not cascade. */
   equals(other: KeyInput): boolean {
     return this.toString() === KeyPath.from(other).toString();
   }
@@ -110,6 +123,7 @@ export class KeyPath {
     return own !== above && contains([subtree(above)], own);
   }
 
+  /** Whether `other` is the parent of this path. It does not cascade. */
   isDirectlyBelow(other: KeyInput): boolean {
     const above = KeyPath.from(other);
     return this.parent?.equals(above) ?? false;
@@ -131,6 +145,7 @@ export class KeyPath {
     return formatElektra(this.namespace, this.parts);
   }
 
+  /** Makes `JSON.stringify` write the canonical name, which `from` reads back. */
   toJSON(): string {
     return this.toString();
   }

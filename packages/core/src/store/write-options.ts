@@ -3,7 +3,7 @@ import type { Check, Condition, Content } from "../contract/records.js";
 import { NONE } from "../engine/footprint.js";
 import { wellFormedVersion } from "../engine/versions.js";
 import { KeygroveError } from "../errors.js";
-import { expiryTime } from "../keys/key.js";
+import { expiryTime } from "../keys/expiry.js";
 import { optionWithinLimit } from "../names/input-limit.js";
 import { encodeMeta } from "../values/meta.js";
 import type { SetOptions } from "./store.js";
