@@ -1,6 +1,6 @@
 import { mock } from "node:test";
 import { hash } from "@keygrove/hash";
-import { afterEach, describe, expect, test, vi } from "vitest";
+import { afterEach, describe, expect, onTestFinished, test, vi } from "vitest";
 import { createStore, encodeValue } from "../src/index.js";
 import { codeOf } from "./support.js";
 
@@ -40,4 +40,16 @@ describe.each([
       expect(codeOf(() => encodeValue(date))).toBe("INVALID_VALUE");
     }
   });
+});
+
+test("a Date on which Sinon 13.0.2 or 13.0.3 assigned a constructor is stored", () => {
+  const RealDate = Date;
+  vi.useFakeTimers({ toFake: ["Date"] });
+  onTestFinished(() => vi.useRealTimers());
+  const marked = (Class, mark) =>
+    Object.assign(Object.setPrototypeOf(new RealDate(5), Class.prototype), { constructor: mark });
+  for (const mark of [RealDate, Date]) {
+    expect(encodeValue(marked(Date, mark))).toEqual(encodeValue(new Date(5)));
+    expect(codeOf(() => encodeValue(marked(RealDate, mark)))).toBe("INVALID_VALUE");
+  }
 });

@@ -44,8 +44,10 @@ function nameAfterIndexes(list: object, length: number): string | undefined {
   return index < length && String(index >>> 0) === last ? undefined : last;
 }
 
-/** Some versions of Sinon assign the real Date class to `constructor` on each fake Date. */
+/** Some versions of Sinon assign the real or the fake Date class to `constructor` on each Date. */
 function isFakeTimersMark(date: object, name: string): boolean {
   if (name !== "constructor") return false;
-  return date.constructor?.prototype === Object.getPrototypeOf(Object.getPrototypeOf(date));
+  const prototype: object = Object.getPrototypeOf(date);
+  const isFake = Object.hasOwn(prototype.constructor, "isFake");
+  return isFake && Object.prototype.isPrototypeOf.call(date.constructor.prototype, date);
 }
