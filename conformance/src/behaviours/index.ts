@@ -1,6 +1,7 @@
 import type { Behaviour, Randomness } from "../suite/case.js";
 import { batching } from "./batching.js";
 import { callOrder } from "./call-order.js";
+import { callbacks } from "./callbacks.js";
 import { commits } from "./commits.js";
 import { conditions } from "./conditions.js";
 import { contract } from "./contract.js";
@@ -44,6 +45,7 @@ export function behaviours(randomness: Randomness): Behaviour[] {
     transactions,
     updates,
     callOrder,
+    callbacks,
     batching,
     scopes,
     schemas,

@@ -100,6 +100,20 @@ export const loadSave: Behaviour = {
       await assertContents(store, { [C]: "later", "user:/other": "outside" });
     }),
 
+    rule(
+      "what a refresh brings into shared keys is no edit in a copy of the set",
+      async ({ store }) => {
+        const keys = await loadApp(store);
+        const copy = keys.dup();
+        await store.set(A, 2);
+        await store.refresh(keys);
+        await store.set(A, 3);
+        await store.refresh(copy);
+        assert.deepEqual(await store.save(copy), { written: 0, deleted: 0 });
+        await assertContents(store, { [A]: 3, [B]: 0 });
+      },
+    ),
+
     rule("a set that was never loaded is written as it is", async ({ store }) => {
       await loadApp(store);
       const keys = new KeySet([new Key(A, 1), new Key(C, 3)]);

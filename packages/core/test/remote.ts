@@ -20,6 +20,13 @@ export const firstOf = (calls) =>
     Object.entries(calls).map(([name, call]) => Promise.allSettled([call]).then(() => name)),
   );
 
+/** A promise, and the function that resolves it. */
+export function gate() {
+  const made = {};
+  made.opened = new Promise((open) => Object.assign(made, { open }));
+  return made;
+}
+
 /** Blocks the event loop. */
 export const pause = (milliseconds) =>
   void Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, milliseconds);

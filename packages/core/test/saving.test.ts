@@ -1,5 +1,5 @@
 import { hash } from "@keygrove/hash";
-import { expect, test } from "vitest";
+import { describe, expect, test } from "vitest";
 import { z } from "zod";
 import { createStore, Key, KeySet } from "../src/index.js";
 
@@ -75,3 +75,60 @@ test.each([z.number().transform((n) => n * 100), z.number().transform(String)])(
     expect(await store.has("a")).toBe(false);
   },
 );
+
+describe("sets that share their keys", () => {
+  const NOTHING = { written: 0, deleted: 0 };
+
+  test("what one refreshes is no edit in another, nor in a copy of that", async () => {
+    const { store, keys } = await loaded();
+    const other = keys.dup();
+    await store.set("app/a", 2);
+    await store.refresh(keys);
+    const deep = other.dup({ deep: true });
+    await store.set("app/a", 3);
+    for (const set of [other, deep, keys]) {
+      expect(await store.save(set)).toEqual(NOTHING);
+      expect([await store.refresh(set), set.get("app/a").value]).toEqual([true, 3]);
+      expect(await store.save(set)).toEqual(NOTHING);
+    }
+  });
+
+  test.each(["app/a", "app/new"])(
+    "an edit of %s that one saved is not saved again",
+    async (name) => {
+      const { store, keys } = await loaded();
+      const other = keys.set(name, "mine").dup();
+      await store.save(keys);
+      await store.set(name, "theirs");
+      await store.refresh(other);
+      expect([await store.save(other), await store.get(name)]).toEqual([NOTHING, "theirs"]);
+    },
+  );
+
+  test("a later edit is saved from either, and still conflicts with another writer", async () => {
+    const { store, keys } = await loaded();
+    const other = keys.dup();
+    await store.set("app/a", 2);
+    await Promise.all([store.refresh(keys), store.save(other.set("app/b", "mine"))]);
+    expect(await store.save(other.set("app/a", 3))).toEqual({ written: 1, deleted: 0 });
+    await store.set("app/a", 4);
+    await expect(store.save(keys.set("app/a", 5))).rejects.toMatchObject({ keys: ["app/a"] });
+  });
+
+  test("a key that one has replaced does not follow the other's refresh", async () => {
+    const { store, keys } = await loaded();
+    const other = keys.dup().append(new Key("app/a", "mine"));
+    await store.set("app/a", 2);
+    await store.refresh(keys);
+    await expect(store.save(other)).rejects.toMatchObject({ code: "CONFLICT" });
+  });
+
+  test("an older copy of a key that is put back is an edit", async () => {
+    const { store, keys } = await loaded();
+    await store.save(keys.set("app/a", 2));
+    const backup = keys.dup({ deep: true });
+    await store.save(keys.set("app/a", 3));
+    await store.save(keys.copyFrom(backup));
+    expect(await store.get("app/a")).toBe(2);
+  });
+});

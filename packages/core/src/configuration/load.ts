@@ -11,7 +11,7 @@ import { LIMITS, overLimit } from "../limits.js";
 import { isWithinDepth, type Selection, selects } from "../store/pages.js";
 import { sizeOf } from "../store/staged-commit.js";
 import type { View } from "../store/view.js";
-import { adopt, holdSet, originsOf, remember } from "./loaded-set.js";
+import { adopt, entriesSeen, holdSet, originsOf, remember, rememberSync } from "./loaded-set.js";
 
 /** `Store.load`. */
 export async function load<V>(view: View<V>, selection: Selection): Promise<KeySet<V>> {
@@ -35,23 +35,33 @@ export function refresh<V>(view: View<V>, keys: KeySet<V>): Promise<boolean> {
       throw new KeygroveError("INVALID_ARGUMENT", message);
     }
     const entries = await byCallersName(view, await reread(view, keys, baseline, ticket));
-    const changed = [...new Set([...baseline.entries.keys(), ...entries.keys()])]
-      .filter((name) => baseline.entries.get(name)?.version !== entries.get(name)?.version)
+    const origins = originsOf(view);
+    const seen = entriesSeen(origins, keys.toArray(), baseline);
+    const changed = changedSince(seen, entries)
       // Decoded first, so that a damaged entry leaves the whole set as it was.
       .map((name) => {
         const entry = entries.get(name);
         return { name, entry, theirs: entry && keyFromEntry<V>(entry, name) };
       });
     for (const { name, entry, theirs } of changed) {
-      const [ours, loaded] = [keys.get(name), baseline.entries.get(name)];
+      const [ours, loaded] = [keys.get(name), seen.get(name)];
       const isEdited = ours && loaded ? !holdsSame(ours, loaded) : ours !== loaded;
       if (!isEdited) adopt(keys, name, theirs);
       const kept = keys.get(name);
       if (kept) markStored(kept, entry);
+      if (kept && entry && !isEdited) rememberSync(origins, kept, entry);
     }
-    remember(originsOf(view), keys, { selection: baseline.selection, entries });
-    return changed.length > 0;
+    remember(origins, keys, { selection: baseline.selection, entries });
+    return changedSince(baseline.entries, entries).length > 0;
   });
+}
+
+function changedSince(
+  before: ReadonlyMap<string, Entry>,
+  now: ReadonlyMap<string, Entry>,
+): string[] {
+  const names = [...new Set([...before.keys(), ...now.keys()])];
+  return names.filter((name) => before.get(name)?.version !== now.get(name)?.version);
 }
 
 /** All of `selection` from one scan. */

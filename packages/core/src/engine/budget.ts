@@ -14,6 +14,7 @@ export class Budget {
   /** `due` if progress has moved it, else 0. The calls that wait for this one take it over. */
   extendedDue = 0;
   #leftBeforeWait: number;
+  #leftForStep: number | undefined;
 
   constructor(clock: Clock, milliseconds: number = clock.timeout) {
     this.clock = clock;
@@ -50,9 +51,10 @@ export class Budget {
     if (limited > this.due) this.due = this.extendedDue = limited;
   }
 
-  /** Starts over, as a call whose work has no bound does with each step. */
+  /** For a call whose work has no bound: gives its next step the time that the first one had. */
   renew(): void {
-    this.#leftBeforeWait = this.clock.timeout;
+    this.#leftForStep ??= this.#leftBeforeWait;
+    this.#leftBeforeWait = this.#leftForStep;
     this.extendTo(Number.POSITIVE_INFINITY);
   }
 

@@ -154,7 +154,7 @@ export class Engine {
     const commit = new PendingCommit(this.#versions.next(), checks, mutations);
     const crossing = this.partitioned && crossPartitionError(namesIn(commit));
     if (crossing) throw crossing;
-    for (const mutation of mutations) if (expires(mutation)) this.sweeper.expectExpiry();
+    if (mutations.some(expires)) this.sweeper.expectExpiry(mutations.length);
     return commit;
   }
 

@@ -23,6 +23,8 @@ export class Sweeper {
   #debt = 0;
   /** The debt that sets off a sweep. The first write does, for what earlier processes left. */
   #debtLimit = 1;
+  /** More only to keep up with larger commits, which hold up the backend just as long. */
+  #mostAStep = MOST_A_STEP;
   #isStopped = false;
 
   constructor(link: Link) {
@@ -30,9 +32,10 @@ export class Sweeper {
     this.#schedule();
   }
 
-  /** Tells it that a key with an expiry is being written. */
-  expectExpiry(): void {
-    this.#debt += 2;
+  /** Tells it of a commit that gives up to this many keys an expiry. */
+  expectExpiry(keys: number): void {
+    this.#debt += 2 * keys;
+    this.#mostAStep = Math.max(this.#mostAStep, 2 * keys);
     if (this.#debt >= this.#debtLimit) this.#sweeping ??= this.#sweep();
     else this.hurry();
   }
@@ -73,7 +76,7 @@ export class Sweeper {
     try {
       const connection = await link.connect();
       do {
-        limit = Math.min(Math.max(this.#debt, LEAST_A_STEP), MOST_A_STEP);
+        limit = Math.min(Math.max(this.#debt, LEAST_A_STEP), this.#mostAStep);
         const debt = this.#debt;
         reclaimed = await link.bounded("sweeping", (deadline) => connection.sweep(limit, deadline));
         this.#debt -= reclaimed < limit ? debt : Math.min(debt, reclaimed);
@@ -83,6 +86,7 @@ export class Sweeper {
       [reclaimed, this.#debt] = [0, 0];
     }
     this.#sweeping = undefined;
+    this.#mostAStep = MOST_A_STEP;
     const rarer = Math.min(Math.max(this.#debtLimit * 2, LEAST_A_STEP), MOST_DEBT);
     this.#debtLimit = reclaimed > 0 ? LEAST_A_STEP : rarer;
     if (reclaimed >= limit) this.#pause = 1;

@@ -11,7 +11,7 @@ import { NAMESPACE_PREFIX } from "../names/parsed-name.js";
 import { EVERYTHING } from "../names/ranges.js";
 import { relocate } from "../names/relocate.js";
 import { sortKey } from "../names/sort-key.js";
-import { baselines } from "./baseline.js";
+import { baselines, syncs } from "./baseline.js";
 import { type LookupTrace, resolve, type Search } from "./cascade.js";
 import { CaseIndex } from "./case-index.js";
 import { type Conversions, convert } from "./conversion.js";
@@ -37,6 +37,8 @@ export class Key<V = unknown> extends KeyFields<V> {
   dup(): Key<V> {
     const copy = new Key<V>("");
     copyWhole(copy, this);
+    const synced = syncs.get(this);
+    if (synced) syncs.set(copy, synced);
     return copy;
   }
 

@@ -22,7 +22,8 @@ export class AtomicBuilder<V> implements Atomic<V> {
 
   set(key: KeyInput, value: V, options?: SetOptions): this {
     return this.#add(key, (name) => {
-      this.#staged.write(name, this.#view.content(name, value, attributesOf(options, name)));
+      const attributes = attributesOf(options, name);
+      this.#staged.write(name, (meter) => this.#view.content(name, value, attributes, meter));
       for (const check of checksOf(name, options?.if)) this.#staged.check(check);
     });
   }
@@ -30,7 +31,7 @@ export class AtomicBuilder<V> implements Atomic<V> {
   delete(key: KeyInput, options?: DeleteOptions): this {
     return this.#add(key, (name) => {
       checkOptions(options, ["if"]);
-      this.#staged.write(name, undefined);
+      this.#staged.write(name);
       for (const check of checksOf(name, options?.if)) this.#staged.check(check);
     });
   }

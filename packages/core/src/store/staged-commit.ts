@@ -7,6 +7,7 @@ import type { Call } from "../engine/ticket.js";
 import { writing } from "../engine/work.js";
 import { LIMITS, overLimit } from "../limits.js";
 import { byteLength } from "../values/utf8.js";
+import type { Meter } from "./view.js";
 
 /** A commit with what became of it. */
 export interface Committed {
@@ -52,19 +53,21 @@ export class StagedCommit {
     this.#checks.push(check);
   }
 
-  /** Replaces an earlier write of that name. */
-  write(name: string, content: Awaitable<Content | undefined>): void {
+  /** Replaces an earlier write of that name. `make` encodes through the meter; none deletes. */
+  write(name: string, make?: (meter: Meter) => Awaitable<Content>): void {
     const write: Write = { content: undefined, bytes: 0 };
-    const measure = (ready: Content | undefined): Content | undefined => {
-      write.bytes = this.#writes.get(name) === write ? sizeOf("", ready) : 0;
-      this.#grow(write.bytes);
-      return ready;
-    };
-    this.#bytes -= this.#writes.get(name)?.bytes ?? 0;
-    this.#writes.set(name, write);
-    write.content = chain(content, measure);
+    write.content = make?.((encode) => {
+      this.#grow(0);
+      const content = encode();
+      write.bytes = sizeOf("", content);
+      // After a slow schema it has been staged already, and perhaps replaced since.
+      if (this.#writes.get(name) === write) this.#grow(write.bytes);
+      return content;
+    });
     // A failure surfaces at the commit; until then, or without one, it must not count as unhandled.
     if (write.content instanceof Promise) write.content.catch(() => {});
+    this.#bytes += write.bytes - (this.#writes.get(name)?.bytes ?? 0);
+    this.#writes.set(name, write);
     this.#include(name);
   }
 

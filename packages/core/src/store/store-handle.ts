@@ -11,6 +11,7 @@ import type { LookupTrace } from "../keys/cascade.js";
 import type { Key } from "../keys/key.js";
 import type { KeySet } from "../keys/key-set.js";
 import { prefixPath } from "../names/canonical-name.js";
+import { withinInputLimit } from "../names/input-limit.js";
 import { type KeyInput, KeyPath } from "../names/key-path.js";
 import { invalidKey } from "../names/parsed-name.js";
 import type { Updates } from "../updates/updates.js";
@@ -87,7 +88,7 @@ export class StoreHandle<V> implements Store<V> {
     const content = view.content(name, value, attributes);
     if (content instanceof Promise) {
       const staged = new StagedCommit();
-      staged.write(name, content);
+      staged.write(name, () => content);
       for (const check of checks) staged.check(check);
       const { commit, outcome } = await staged.apply(engine);
       return setResult(commit, outcome);
@@ -112,7 +113,7 @@ export class StoreHandle<V> implements Store<V> {
 
   async deleteTree(prefix: KeyInput, options?: ListOptions): Promise<number> {
     const { engine, names } = this.#open();
-    const path = prefixPath(prefix);
+    const path = prefixPath(withinInputLimit(prefix));
     if (path.toString() === "")
       throw invalidKey(prefix, "deleteTree refuses the root; call clear()");
     return this.#view.withOwnNames(() => deleteSelection(engine, names.select(path, options)));
@@ -195,7 +196,7 @@ export class StoreHandle<V> implements Store<V> {
   ): Promise<Key<V> | undefined> {
     const view = this.#open();
     checkOptions(options, ["trace"]);
-    return lookup(view, KeyPath.from(key), options?.trace);
+    return lookup(view, KeyPath.from(withinInputLimit(key)), options?.trace);
   }
 
   async watch(

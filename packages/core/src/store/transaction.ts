@@ -60,11 +60,12 @@ class Attempt<V> implements Transaction<V> {
   set(key: KeyInput, value: V, options?: Omit<SetOptions, "if">): void {
     const name = this.#nameOf(key);
     checkOptions(options, ["ttl", "expiresAt", "meta"]);
-    this.#staged.write(name, this.#view.content(name, value, attributesOf(options, name)));
+    const attributes = attributesOf(options, name);
+    this.#staged.write(name, (meter) => this.#view.content(name, value, attributes, meter));
   }
 
   delete(key: KeyInput): void {
-    this.#staged.write(this.#nameOf(key), undefined);
+    this.#staged.write(this.#nameOf(key));
   }
 
   /** `late` gives the error for a body that runs out of time. */

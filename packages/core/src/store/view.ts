@@ -14,6 +14,9 @@ import type { ScopeNames } from "./scope-names.js";
 import type { SchemaIssue, StandardSchemaV1 } from "./standard-schema.js";
 import type { Attributes } from "./write-options.js";
 
+/** Stands around the encoding of a value, to measure the result or to refuse before it is made. */
+export type Meter = (encode: () => Content) => Content;
+
 /** The store as one Store object sees it: the whole or a scope, through its schemas, while open. */
 export class View<V> {
   readonly engine: Engine;
@@ -79,10 +82,10 @@ export class View<V> {
   }
 
   /** What to store for `value` under the full `name`. Waits only for a schema that does. */
-  content(name: string, value: unknown, attributes: Attributes): Awaitable<Content> {
-    if (!this.hasSchemaFor(name)) return new PendingContent(encodeValue(value, name), attributes);
+  content(name: string, value: unknown, attributes: Attributes, meter?: Meter): Awaitable<Content> {
+    if (!this.hasSchemaFor(name)) return encode(name, value, attributes, meter);
     return chain(this.#validate(name, value), (output) => {
-      const content = new PendingContent(encodeValue(output, name), attributes);
+      const content = encode(name, output, attributes, meter);
       if (sameValue(output, value)) return content;
       // A read validates again, so only an output that the schema leaves alone can come back equal.
       return chain(this.#validate(name, output), (again) => {
@@ -159,6 +162,11 @@ export class View<V> {
       budget.timedOut(`waiting for the schema of ${quote(name)}`),
     );
   }
+}
+
+function encode(name: string, value: unknown, attributes: Attributes, meter?: Meter): Content {
+  if (meter) return meter(() => encode(name, value, attributes));
+  return new PendingContent(encodeValue(value, name), attributes);
 }
 
 function rejectedBySchema(name: string, issues: readonly SchemaIssue[]): KeygroveError {

@@ -3,6 +3,7 @@ import { KeygroveError, quote, quoteSome } from "../errors.js";
 import type { Key } from "../keys/key.js";
 import { LIMITS, overLimit } from "../limits.js";
 import { prefixPath } from "../names/canonical-name.js";
+import { withinInputLimit } from "../names/input-limit.js";
 import { type KeyInput, KeyPath } from "../names/key-path.js";
 import { relocate } from "../names/relocate.js";
 import type { CommitResult, Store } from "../store/store.js";
@@ -43,6 +44,7 @@ export async function move(
 ): Promise<MoveResult> {
   checkOptions(options, ["recursive", "force"]);
   const { recursive = false, force = false } = options;
+  for (const name of [from, to]) withinInputLimit(name);
   const [source, target] = recursive
     ? [prefixPath(from), prefixPath(to)]
     : [KeyPath.from(from), KeyPath.from(to)];

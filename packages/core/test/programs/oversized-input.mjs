@@ -1,5 +1,5 @@
 // Gives a store one input past a limit after another, and prints the code that each is refused with.
-import { createStore, LIMITS } from "@keygrove/core";
+import { createStore, Key, KeySet, LIMITS, move } from "@keygrove/core";
 import { hash } from "@keygrove/hash";
 
 const store = createStore(hash());
@@ -53,12 +53,37 @@ for (const [name, make] of Object.entries(values))
 for (const [name, make] of Object.entries(keys)) {
   calls[`get ${name}`] = () => store.get(make());
   calls[`count ${name}`] = () => store.count(make());
+  calls[`deleteTree ${name}`] = () => store.deleteTree(make());
+  calls[`lookup ${name}`] = () => store.lookup(make());
+  calls[`move ${name}`] = () => move(store, "k", make());
   calls[`scope ${name}`] = () => store.scope(make());
   calls[`after ${name}`] = () => store.count("", { after: make() });
 }
 for (const bound of ["gt", "gte", "lt", "lte", "startsWith"]) {
   calls[`${bound} rope`] = () => store.count("", { [bound]: rope() });
 }
+const megabyte = many(55_000, Math.PI);
+const slowSchema = { "~standard": { validate: async (value) => ({ value }) } };
+const setAll = (target, count, value) => {
+  for (let at = 0; at < count; at++) target.set(`k${at}`, value);
+  return target;
+};
+for (const [name, count, value] of [
+  ["large values", 400, megabyte],
+  ["many keys", 2_000_000, 1],
+]) {
+  calls[`atomic ${name}`] = () => setAll(store.atomic(), count, value).commit();
+  calls[`transaction ${name}`] = () => store.transaction((tx) => setAll(tx, count, value));
+}
+calls["atomic behind a schema"] = () =>
+  setAll(store.scope("s", { schema: slowSchema }).atomic(), 400, megabyte).commit();
+calls["transaction that ignores the refusal"] = () =>
+  store.transaction(async (tx) => {
+    await (async () => setAll(tx, 400, megabyte))().catch(() => {});
+  });
+calls["save large values"] = () => store.save(setAll(new KeySet(), 400, megabyte));
+calls["save many keys"] = () =>
+  store.save(new KeySet(many(400_000).map((_, at) => new Key(`k${at}`))));
 calls["wrong: rope ttl"] = () => store.set("k", 1, { ttl: rope() });
 calls["wrong: rope condition"] = () => store.set("k", 1, { if: rope() });
 calls["wrong: bigint ttl"] = () => store.set("k", 1, { ttl: 1n << 500_000_000n });

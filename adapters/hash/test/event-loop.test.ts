@@ -1,0 +1,3 @@
+import { testEventLoop } from "@keygrove/test-servers/scenarios";
+
+testEventLoop(() => "memory:");

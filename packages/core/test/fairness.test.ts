@@ -1,0 +1,139 @@
+import { executionAsyncId } from "node:async_hooks";
+import { hash } from "@keygrove/hash";
+import { describe, expect, test } from "vitest";
+import { createStore } from "../src/index.js";
+import { codesOf, firstOf, gate, never, remote, sleep, times } from "./remote.js";
+
+const slowly =
+  (milliseconds) =>
+  (old = 0) =>
+    sleep(milliseconds, old + 1);
+
+// These mostly sleep, so they run side by side.
+describe.concurrent("slow callbacks", () => {
+  test("three updates of 2.7 s finish within the timeout, in call order", async () => {
+    const store = createStore(hash());
+    expect(await Promise.all(times(3, () => store.update("n", slowly(2700))))).toEqual([1, 2, 3]);
+  });
+
+  test("an update that was let in does not overtake a slow one that ends first", async () => {
+    const store = createStore(hash());
+    const calls = [1200, 450].map((milliseconds) => store.update("n", slowly(milliseconds)));
+    expect(await Promise.all(calls)).toEqual([1, 2]);
+  });
+
+  test.each([
+    [1200, "increment"],
+    [2500, "increment"],
+    [2500, "delete"],
+    [5500, "increment"],
+  ])(
+    "an update of %i ms finishes beside two calls of %s a second",
+    async (milliseconds, method) => {
+      const store = createStore(hash());
+      const rivals = [];
+      const timer = setInterval(() => rivals.push(store[method]("n"), store.increment("n")), 500);
+      await store.update("n", slowly(milliseconds)).finally(() => clearInterval(timer));
+      await Promise.all(rivals);
+      if (method === "increment") expect(await store.get("n")).toBe(rivals.length + 1);
+      expect(rivals.length).toBeGreaterThan(2);
+    },
+  );
+
+  test("a hundred updates that all wait for a later read finish, and so does the read", async () => {
+    const store = createStore(remote().adapter);
+    const later = sleep(1).then(() => store.get("n"));
+    const sums = await Promise.all(
+      times(100, () => store.update("n", (old = 0) => later.then(() => old + 1))),
+    );
+    expect(sums.sort((a, b) => a - b)).toEqual(times(100, (at) => at + 1));
+  });
+
+  test("a rerun that waits for another caller's later write finishes", async () => {
+    const store = createStore(hash());
+    const gates = times(2, gate);
+    const writes = gates.map(({ opened }) => opened.then(() => store.increment("n")));
+    let runs = 0;
+    const seen = await store.transaction(async (tx) => {
+      const value = await tx.get("n");
+      gates[runs]?.open();
+      await writes[runs++];
+      return value;
+    });
+    expect([seen, runs]).toEqual([2, 3]);
+  });
+});
+
+test("a transaction that is run again holds up writers, and no reader", async () => {
+  const store = createStore(hash());
+  let [runs, order] = [0];
+  const rerun = gate();
+  const outside = rerun.opened.then(async () => {
+    const [read, write] = [store.get("n"), store.set("n", "later")];
+    order = [await firstOf({ read, transaction }), await firstOf({ write, committed: sleep(20) })];
+    await write;
+  });
+  const transaction = store.transaction(async (tx) => {
+    await tx.get("n");
+    if (runs++ === 0) await store.set("n", "first");
+    else await sleep(100, rerun.open());
+    tx.set("n", "transaction");
+  });
+  await Promise.all([transaction, outside]);
+  expect([order, runs, await store.get("n")]).toEqual([["read", "committed"], 2, "later"]);
+});
+
+test("each of many transactions on one key runs twice at most", async () => {
+  const store = createStore(remote().adapter);
+  let runs = 0;
+  const add = async (tx) => tx.set("n", ((await tx.get("n")) ?? 0) + Math.sign(++runs));
+  await Promise.all(times(2000, () => store.transaction(add)));
+  expect([await store.get("n"), runs]).toEqual([2000, 3999]);
+});
+
+test("quick callbacks share a read and a commit, also when they wait or throw", async () => {
+  const { adapter, trips } = remote();
+  const store = createStore(adapter);
+  const change =
+    (at) =>
+    async (old = 0) =>
+      at % 2 ? old + 1 : Promise.reject("no");
+  const codes = await codesOf(times(10, (at) => store.update("n", change(at))));
+  expect([codes, trips]).toEqual([
+    times(10, (at) => (at % 2 ? undefined : "no")),
+    ["read 1", "write 1"],
+  ]);
+});
+
+test("a callback that reads its own key sees the updates before it", async () => {
+  const store = createStore(remote().adapter);
+  const change = async (old) => {
+    await null;
+    expect(await store.get("n")).toBe(old);
+    return (old ?? 0) + 1;
+  };
+  expect(await Promise.all(times(500, () => store.update("n", change)))).toEqual(
+    times(500, (at) => at + 1),
+  );
+});
+
+test("a callback may close a scope around its own key", async () => {
+  const store = createStore(hash());
+  const change = async () => {
+    await using scope = store.scope("s");
+    return await sleep(1).then(() => scope.count());
+  };
+  expect(await Promise.all([store.update("s/n", change), store.get("s/n")])).toEqual([0, 0]);
+});
+
+test("once no callback is pending, promises are no longer tracked", async () => {
+  const store = createStore(hash(), { timeout: 200 });
+  await codesOf([
+    store.update("a", slowly(1)),
+    store.update("b", never),
+    store.update("c", () => JSON.parse("")),
+  ]);
+  await sleep(1);
+  await null;
+  expect(executionAsyncId()).toBe(0);
+});
