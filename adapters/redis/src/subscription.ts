@@ -4,8 +4,6 @@ import {
   deadlineIn,
   LEASE_MILLISECONDS,
   nameOf,
-  startTimer,
-  type Timer,
   within,
 } from "@keygrove/core/adapter";
 import type { CommandRunner } from "./command-runner.js";
@@ -30,7 +28,7 @@ export class Subscription {
   /** By shard: the last number that arrived, and the last that the previous heartbeat knew of. */
   #received: number[] = [];
   #sent: number[] = [];
-  #timer: Timer | undefined;
+  #cancelBeat: (() => void) | undefined;
   #isStopped = false;
 
   constructor(
@@ -52,7 +50,7 @@ export class Subscription {
     this.#scheduleHeartbeat(timeout);
     return () => {
       this.#isStopped = true;
-      this.#timer?.cancel();
+      this.#cancelBeat?.();
       this.#unsubscribe();
     };
   }
@@ -98,12 +96,16 @@ export class Subscription {
 
   #scheduleHeartbeat(timeout: number): void {
     if (this.#isStopped) return;
-    this.#timer = startTimer(() => {
+    const cancelled = new Promise<void>((resolve) => {
+      this.#cancelBeat = resolve;
+    });
+    // Unlike setTimeout, `within` goes by real time under an app's fake timers.
+    within(deadlineIn(HEARTBEAT_MILLISECONDS), cancelled, () => undefined).catch(() => {
       // After a failure the next heartbeat subscribes afresh, and the watch then catches up.
       this.#heartbeat(deadlineIn(timeout))
         .catch(() => this.#unsubscribe())
         .finally(() => this.#scheduleHeartbeat(timeout));
-    }, HEARTBEAT_MILLISECONDS);
+    });
   }
 
   async #heartbeat(deadline: Deadline): Promise<void> {

@@ -48,6 +48,7 @@ export class SqliteChangeLog implements ChangeLog {
   readonly #database: Database;
   readonly #store: string;
   #cursor = 0;
+  #leasedUntil = 0;
 
   constructor(database: Database, store: string) {
     this.#database = database;
@@ -66,7 +67,9 @@ export class SqliteChangeLog implements ChangeLog {
   }
 
   read(deadline: Deadline): Promise<string[] | undefined> {
-    return this.#database.reading(deadline, () => {
+    return this.#database.reading(deadline, (now) => {
+      // After a jump of the clock, as in a test of expiry, writers have stopped logging.
+      if (now >= this.#leasedUntil) return undefined;
       const rows = this.#database.statement<[string | null]>(SINCE).all(this.#cursor, this.#store);
       if (rows.length === MAX_ROWS || rows.some(([keys]) => keys === null)) return undefined;
       this.#cursor = Math.max(this.#cursor, this.#lastId());
@@ -77,7 +80,8 @@ export class SqliteChangeLog implements ChangeLog {
   /** Says whether there was a lease until now. */
   #lease(now: number): boolean {
     const wasWatched = this.#database.statement(IS_WATCHED).get(this.#store, now) !== undefined;
-    this.#database.statement(LEASE).run(this.#store, now + LEASE_MILLISECONDS);
+    this.#leasedUntil = now + LEASE_MILLISECONDS;
+    this.#database.statement(LEASE).run(this.#store, this.#leasedUntil);
     return wasWatched;
   }
 

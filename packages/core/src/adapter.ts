@@ -33,4 +33,4 @@ export { type MemoryOptions, memoryAdapter, type Table } from "./memory/memory-a
 export { partitionOf } from "./names/partition.js";
 export { EVERYTHING, partitionOfRanges } from "./names/ranges.js";
 export { nameOf, sortKey } from "./names/sort-key.js";
-export { sleep, startTimer, type Timer } from "./runtime/timers.js";
+export { sleep } from "./runtime/timers.js";

@@ -3,6 +3,7 @@ import { measureCopy } from "./copy.js";
 import type { Line } from "./figures.js";
 import { growth } from "./growth.js";
 import { figure, keySets } from "./key-sets.js";
+import { burst, unrelatedWatches } from "./load.js";
 import { CONTESTED, peers } from "./peers.js";
 import { measureStartup } from "./startup.js";
 import { OBJECT, TEXT } from "./workload.js";
@@ -24,6 +25,8 @@ export const SECTIONS: Readonly<Record<string, Section>> = {
   cluster,
   "key-sets": keySets,
   notify,
+  burst,
+  watches: unrelatedWatches,
   async *command() {
     const { nodeMs, getMs, ratio } = await measureStartup();
     const startup = `${ratio.toFixed(2)}× (${getMs.toFixed(0)} ms and ${nodeMs.toFixed(0)} ms)`;

@@ -3,12 +3,15 @@ import { sortKey } from "../names/sort-key.js";
 import { SortedMap } from "./sorted-map.js";
 import { sortedOrder } from "./sorted-order.js";
 
+const RENEWAL_PERIOD = 1024;
+
 /**
  * A hash map by canonical name that also has key order. The order is built when it is first needed;
  * from then on only the names that were touched in between are put in place.
  */
 export class NameMap<T> {
-  readonly #byName = new Map<string, T>();
+  #byName = new Map<string, T>();
+  #deletions = 0;
   #order: SortedMap<T> | undefined;
   #touched: string[] = [];
 
@@ -30,7 +33,13 @@ export class NameMap<T> {
 
   /** Removes a name, if it is there. */
   delete(name: string): void {
-    if (this.#byName.delete(name)) this.#touch(name);
+    if (!this.#byName.delete(name)) return;
+    this.#touch(name);
+    // V8 links each table that a Map outgrows or wears out to the next. Once one is in the old
+    // generation, all later ones are promoted with their values. A new Map starts a new chain.
+    if (++this.#deletions % RENEWAL_PERIOD === 0 && this.size < RENEWAL_PERIOD) {
+      this.#byName = new Map(this.#byName);
+    }
   }
 
   /** The value at a position in key order. */

@@ -32,14 +32,13 @@ export class RangeMap<T> {
 
   /** The range has no value yet. */
   add({ start, end }: Range, value: T): void {
-    const [left, right] = split(this.#root, { start, end });
     const priority = Math.random();
     const node = { start, end, value, priority, left: undefined, right: undefined, lastEnd: end };
-    this.#root = merge(merge(left, node), right);
+    this.#root = insert(this.#root, node);
   }
 
   delete(range: Range): void {
-    this.#root = merge(...split(this.#root, range));
+    this.#root = remove(this.#root, range);
   }
 
   /** The values of the ranges that have a key in common with `range`. */
@@ -66,13 +65,25 @@ function collect<T>(node: Tree<T>, range: Range, found: T[]): T[] {
   return collect(node.right, range, found);
 }
 
-/** The nodes before `range` and those after it. Its own is in neither. */
-function split<T>(node: Tree<T>, range: Range): [Tree<T>, Tree<T>] {
-  if (!node) return [undefined, undefined];
+function insert<T>(node: Tree<T>, added: Node<T>): Node<T> {
+  if (!node) return added;
+  const side = compare(added, node) < 0 ? "left" : "right";
+  const child = insert(node[side], added);
+  node[side] = child;
+  if (added.end > node.lastEnd) node.lastEnd = added.end;
+  if (child.priority <= node.priority) return node;
+  return side === "left"
+    ? join(child.left, child, join(child.right, node, node.right))
+    : join(join(node.left, node, child.left), child, child.right);
+}
+
+function remove<T>(node: Tree<T>, range: Range): Tree<T> {
+  if (!node) return undefined;
   const order = compare(range, node);
-  if (order === 0) return [node.left, node.right];
-  const [left, right] = split(order < 0 ? node.left : node.right, range);
-  return order < 0 ? [left, join(right, node, node.right)] : [join(node.left, node, left), right];
+  if (order === 0) return merge(node.left, node.right);
+  if (order < 0) node.left = remove(node.left, range);
+  else node.right = remove(node.right, range);
+  return node.lastEnd === range.end ? join(node.left, node, node.right) : node;
 }
 
 /** All of `left` comes before all of `right`. */

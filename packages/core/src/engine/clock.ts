@@ -2,6 +2,9 @@ import { now, startTimer, type Timer } from "../runtime/timers.js";
 
 /** Something that waits, and looks at the time on every tick. */
 export interface Waiter {
+  /** Its neighbours in the clock's list, which costs a call less than a Set does. */
+  older?: Waiter | undefined;
+  newer?: Waiter | undefined;
   onTick(): void;
 }
 
@@ -15,7 +18,9 @@ export class Clock {
   readonly tick: number;
   /** Whole milliseconds, as of the last tick or `read`. */
   time = 0;
-  readonly #waiters = new Set<Waiter>();
+  /** Stands before the oldest waiter. */
+  readonly #head: Waiter = { newer: undefined, onTick() {} };
+  #newest: Waiter = this.#head;
   #timer: Timer | undefined;
   #exactTime = 0;
   #readAt = 0;
@@ -36,13 +41,21 @@ export class Clock {
 
   /** The process stays alive while there is a waiter. */
   add(waiter: Waiter): void {
-    if (this.#waiters.add(waiter).size > 1) return;
-    if (this.#timer) this.#timer.keepAlive(true);
-    else this.#start();
+    if (!this.#timer) this.#start();
+    else if (!this.#head.newer) this.#timer.keepAlive(true);
+    waiter.older = this.#newest;
+    this.#newest.newer = waiter;
+    this.#newest = waiter;
   }
 
   remove(waiter: Waiter): void {
-    if (this.#waiters.delete(waiter) && this.#waiters.size === 0) this.#timer?.keepAlive(false);
+    const { older, newer } = waiter;
+    if (!older) return;
+    older.newer = newer;
+    if (newer) newer.older = older;
+    else this.#newest = older;
+    waiter.older = waiter.newer = undefined;
+    if (!this.#head.newer) this.#timer?.keepAlive(false);
   }
 
   #start(): void {
@@ -50,8 +63,11 @@ export class Clock {
     this.#timer = startTimer(() => {
       this.read();
       this.#timer = undefined;
-      if (this.#waiters.size > 0) this.#start();
-      for (const waiter of this.#waiters) waiter.onTick();
+      const waiters: Waiter[] = [];
+      for (let one = this.#head.newer; one; one = one.newer) waiters.push(one);
+      if (waiters.length > 0) this.#start();
+      // One waiter's timeout can end another's wait.
+      for (const waiter of waiters) if (waiter.older) waiter.onTick();
     }, this.tick);
   }
 }

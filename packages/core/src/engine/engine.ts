@@ -131,7 +131,9 @@ export class Engine {
   readNow(name: string): Entry | undefined | null {
     const { connection } = this.link;
     try {
-      return connection?.readNow && this.table.isFree(name) ? connection.readNow(name) : null;
+      return connection?.readNow && this.table.isFree(name, false)
+        ? connection.readNow(name)
+        : null;
     } catch {
       // A step tries again, and reports the fault if it lasts.
       return null;
@@ -196,7 +198,7 @@ export class Engine {
 
   #isFree(commit: Commit): boolean {
     const { table } = this;
-    return table.tickets === 0 || namesIn(commit).every((name) => table.isFree(name));
+    return table.tickets === 0 || namesIn(commit).every((name) => table.isFree(name, true));
   }
 }
 

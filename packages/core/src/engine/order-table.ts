@@ -7,7 +7,7 @@ import { RangeMap } from "../collections/range-map.js";
 import type { Range } from "../contract/records.js";
 import { sortKey } from "../names/sort-key.js";
 import { Dependents } from "./dependents.js";
-import type { Footprint } from "./footprint.js";
+import { type Footprint, NONE } from "./footprint.js";
 import { type Call, type Mode, Queue, Ticket } from "./ticket.js";
 
 /** The queue of every name and range that a call is waiting for or working on. */
@@ -16,11 +16,16 @@ export class OrderTable {
   readonly #names = new NameMap<Queue>();
   readonly #readRanges = new RangeMap<Queue>();
   readonly #writtenRanges = new RangeMap<Queue>();
+  #writers = 0;
+  /** Reads conflict only with writes, so while there are none, those of names join no queue yet. */
+  #unqueued: Ticket[] = [];
   #onDrained: (() => void) | undefined;
 
-  /** Whether no call could touch the key. */
-  isFree(name: string): boolean {
-    return this.tickets === 0 || (!this.#hasRanges && !this.#names.get(name));
+  /** Whether a read, or a write, of the key would surely wait for nothing. */
+  isFree(name: string, writes: boolean): boolean {
+    if (this.tickets === 0 || (!writes && this.#writers === 0)) return true;
+    this.#queueReads();
+    return !this.#hasRanges && !this.#names.get(name);
   }
 
   /** The ticket at the front of a name's queue. */
@@ -28,8 +33,15 @@ export class OrderTable {
     return this.#names.get(name)?.first?.ticket;
   }
 
-  enter({ names, ranges, writes }: Footprint, call: Call): Ticket {
-    const ticket = this.#issue(call);
+  enter(footprint: Footprint, call: Call): Ticket {
+    const { names, ranges, writes } = footprint;
+    const ticket = this.#issue(footprint, call);
+    if (this.#writers === 0 && ranges.length === 0) {
+      if (this.#unqueued.push(ticket) > 2 * this.tickets + 16) {
+        this.#unqueued = this.#unqueued.filter(({ isReleased }) => !isReleased);
+      }
+      return ticket;
+    }
     const dependents = dependentsOf(call);
     const mode = writes ? "exclusive" : "shared";
     if (ranges.length > 0 || this.#hasRanges) {
@@ -61,9 +73,9 @@ export class OrderTable {
       ...this.#readRanges.overlapping(range),
       ...this.#writtenRanges.overlapping(range),
     ];
+    const ticket = this.#issue({ names: NONE, ranges, writes: true }, call);
     const queue = new Queue(ranges);
     seed(queue, ranges.flatMap(overlapping), true);
-    const ticket = this.#issue(call);
     join(queue, ticket, "exclusive", dependentsOf(call));
     return ticket;
   }
@@ -76,14 +88,23 @@ export class OrderTable {
     });
   }
 
-  #issue(call: Call): Ticket {
+  #issue(footprint: Footprint, call: Call): Ticket {
     this.tickets++;
-    return new Ticket(call, this.#onRelease);
+    if (footprint.writes && this.#writers++ === 0) this.#queueReads();
+    return new Ticket(footprint, call, this.#onRelease);
   }
 
-  readonly #onRelease = (): void => {
+  readonly #onRelease = ({ writes }: Ticket): void => {
+    if (writes) this.#writers--;
     if (--this.tickets === 0) this.#onDrained?.();
   };
+
+  #queueReads(): void {
+    for (let ticket = this.#unqueued.pop(); ticket; ticket = this.#unqueued.pop()) {
+      if (ticket.isReleased) continue;
+      for (const name of ticket.names) join(this.#queueOfName(name), ticket, "shared", undefined);
+    }
+  }
 
   get #hasRanges(): boolean {
     return !this.#readRanges.isEmpty || !this.#writtenRanges.isEmpty;

@@ -33,6 +33,8 @@ export class Step implements Work, Holder, Waiter {
   /** Known while it waits in one. */
   lane: { readonly answeredAt: number } | undefined;
   batch: { landIfAbandoned(): void } | undefined;
+  older: Waiter | undefined;
+  newer: Waiter | undefined;
   readonly #dispatcher: Dispatcher;
   #resolve!: (result: unknown) => void;
   #reject!: (error: KeygroveError) => void;

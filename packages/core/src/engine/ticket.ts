@@ -1,4 +1,5 @@
 import type { Budget } from "./budget.js";
+import type { Footprint } from "./footprint.js";
 
 /** Who takes a ticket. */
 export interface Call {
@@ -25,6 +26,8 @@ export type Mode = "shared" | "exclusive" | "intent";
 
 /** A call's claim on its keys: a place in the queue of each. It is ready when all are granted. */
 export class Ticket implements Call {
+  readonly names: readonly string[];
+  readonly writes: boolean;
   readonly budget: Budget;
   readonly parent: Ticket | undefined;
   holder: Holder | undefined;
@@ -35,14 +38,24 @@ export class Ticket implements Call {
   isInCallback = false;
   /** Milliseconds that the backend took to answer it and its children. */
   serviceTime = 0;
-  readonly #onRelease: () => void;
+  readonly #onRelease: (ticket: Ticket) => void;
   #references = 1;
   #hasFailed = false;
 
-  constructor({ budget, parent }: Call, onRelease: () => void) {
+  constructor(
+    { names, writes }: Footprint,
+    { budget, parent }: Call,
+    onRelease: (ticket: Ticket) => void,
+  ) {
+    this.names = names;
+    this.writes = writes;
     this.budget = budget;
     this.parent = parent;
     this.#onRelease = onRelease;
+  }
+
+  get isReleased(): boolean {
+    return this.#references <= 0;
   }
 
   /** Whether a later call is waiting behind it. */
@@ -82,7 +95,8 @@ export class Ticket implements Call {
   release(hasSucceeded: boolean): void {
     this.#hasFailed ||= !hasSucceeded;
     if (--this.#references !== 0) return;
-    this.#onRelease();
+    this.holder = undefined;
+    this.#onRelease(this);
     const due = this.#hasFailed ? this.budget.extendedDue : this.budget.due + this.serviceTime;
     for (; this.places; this.places = this.places.sibling)
       this.places.queue.leave(this.places, due);
@@ -160,6 +174,7 @@ export class Queue<Key = unknown> {
   /** The tickets that this lets in have their budgets extended to `due`. */
   leave(place: Place, due: number): void {
     if (place.mode !== "intent" && --this.#owners === 0) this.#index?.delete(this.#key);
+    this.latest = undefined;
     this.#unlink(place);
     this.#regrant(place.next, due);
   }

@@ -50,7 +50,9 @@ export function listing<T>(
         if (items instanceof Promise) items.catch(() => {});
         verdicts.push(items);
       });
-      return (await Promise.all(verdicts)).flat();
+      const all: T[] = [];
+      for (const items of verdicts) all.push(...(await items));
+      return all;
     },
   };
 }

@@ -36,7 +36,7 @@ export async function rerun<R>(
   let turn: Ticket | undefined;
   try {
     for (let tries = 1; tries < MOST_TRIES && (await budget.backOff(tries)); tries++) {
-      if (!turn?.places || loss.conflicts.some((name) => !contended.has(name))) {
+      if (!turn || turn.isReleased || loss.conflicts.some((name) => !contended.has(name))) {
         turn?.release(false);
         for (const name of loss.conflicts) contended.add(name);
         turn = engine.fairQueues.enter({ names: [...contended], ranges: NONE, writes: true }, call);

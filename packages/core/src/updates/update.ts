@@ -36,6 +36,8 @@ export class Update implements Holder, Waiter {
   checkHold: (() => void) | undefined;
   /** Whether its latest run has made a call that had to wait. */
   hasBlockedChild = false;
+  older: Waiter | undefined;
+  newer: Waiter | undefined;
   readonly #runsUserCode: boolean;
   readonly #context: AsyncContext | undefined;
   readonly #lead: (update: Update) => void;

@@ -54,7 +54,7 @@ export class Updates {
   applyAtOnce(name: string, revise: Revision): Content | undefined {
     const engine = this.#engine;
     const connection = engine.link.connection;
-    if (!connection?.readNow || !connection.writeNow || !engine.table.isFree(name))
+    if (!connection?.readNow || !connection.writeNow || !engine.table.isFree(name, true))
       return undefined;
     const entry = engine.readNow(name);
     if (entry === null) return undefined;
@@ -86,7 +86,7 @@ export class Updates {
       }
       leader.checkHold = undefined;
       if (leader.isSettled) return;
-      if (!ticket.places) return this.#finishOutOfTurn(leader, snapshot, startedAt);
+      if (ticket.isReleased) return this.#finishOutOfTurn(leader, snapshot, startedAt);
       // Calls that the callback made and did not await stand ahead of it.
       if (ticket.blocked > 0) await leader.untilReady();
       if (leader.isSettled || !ticket.budget.allowsWrite)
