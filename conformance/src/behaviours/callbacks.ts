@@ -66,6 +66,28 @@ export const callbacks: Behaviour = {
       assert.deepEqual(await store.getMany(times(12, (at) => `t/${at}`)), counts);
     }),
 
+    rule("a schema may read the keys that it is checking a write to", async ({ store }) => {
+      const validate = async (value: unknown): Promise<{ value: unknown }> => {
+        await sleep(1).then(() => store.count("s"));
+        return { value };
+      };
+      const scope = store.scope("s", {
+        schema: { "~standard": { version: 1, vendor: "suite", validate } },
+      });
+      const keys = await scope.load();
+      const [, , , , , , , seen] = await Promise.all([
+        scope.set("a", 1),
+        scope.setMany([["b", 2]]),
+        scope.atomic().set("c", 3).commit(),
+        scope.increment("a"),
+        scope.save(keys.set("d", 4)),
+        scope.refresh(keys),
+        scope.transaction((tx) => tx.set("e", 5)),
+        store.getMany(["s/a", "s/b", "s/c", "s/d"]),
+      ]);
+      assert.deepEqual([seen, await store.get("s/e")], [[2, 2, 3, 4], 5]);
+    }),
+
     rule("one that waits for another caller's later call finishes", async ({ store }) => {
       const later: Promise<number> = sleep(5).then(() => store.increment("n"));
       assert.equal(

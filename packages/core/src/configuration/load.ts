@@ -1,5 +1,6 @@
 import { mapAll } from "../awaitable.js";
 import type { Entry } from "../contract/records.js";
+import { Callback } from "../engine/callback.js";
 import { NONE } from "../engine/footprint.js";
 import type { Ticket } from "../engine/ticket.js";
 import { reading, scanning } from "../engine/work.js";
@@ -34,7 +35,8 @@ export function refresh<V>(view: View<V>, keys: KeySet<V>): Promise<boolean> {
         "This KeySet was not loaded from this store, so it has nothing to refresh. Call load.";
       throw new KeygroveError("INVALID_ARGUMENT", message);
     }
-    const entries = await byCallersName(view, await reread(view, keys, baseline, ticket));
+    const stored = await reread(view, keys, baseline, ticket);
+    const entries = await view.runSchemas(new Callback(ticket), () => byCallersName(view, stored));
     const origins = originsOf(view);
     const seen = entriesSeen(origins, keys.toArray(), baseline);
     const changed = changedSince(seen, entries)

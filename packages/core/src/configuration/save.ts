@@ -1,5 +1,4 @@
 import type { Commit, Entry } from "../contract/records.js";
-import { writing } from "../engine/work.js";
 import { KeygroveError, quoteSome } from "../errors.js";
 import { type Baseline, baselines } from "../keys/baseline.js";
 import { holdsSame, type Key, keyFromEntry, markStored } from "../keys/key.js";
@@ -9,7 +8,7 @@ import { contains } from "../names/ranges.js";
 import { sortKey } from "../names/sort-key.js";
 import { commitTooLarge, StagedCommit } from "../store/staged-commit.js";
 import type { View } from "../store/view.js";
-import { unchanged } from "../updates/updates.js";
+import { unchanged } from "../updates/snapshot.js";
 import { encodeMeta } from "../values/meta.js";
 import { byteLength } from "../values/utf8.js";
 import {
@@ -40,10 +39,8 @@ export function save<V>(
     const removed = baseline ? removedFrom(baseline, copies) : [];
     if (edited.length + removed.length === 0) return { written: 0, deleted: 0 };
 
-    const commit = await view.withOwnNames(async () =>
-      plan(view, seen, edited, removed).assemble(view.engine),
-    );
-    const outcome = await view.withOwnNames(() => view.engine.step(ticket, writing(commit)));
+    const staged = plan(view, seen, edited, removed);
+    const { commit, outcome } = await view.withOwnNames(() => staged.applyUnder(ticket));
     if (!outcome.ok) throw overtaken(outcome.conflicts.map((name) => view.names.relative(name)));
 
     const entries = baseline ? entriesSeen(origins, keys.toArray(), baseline) : new Map();
@@ -94,7 +91,7 @@ function plan<V>(
   edited: readonly Key<V>[],
   removed: readonly Entry[],
 ): StagedCommit {
-  const staged = new StagedCommit();
+  const staged = new StagedCommit(view);
   for (const key of edited) {
     const name = view.names.full(key.name);
     const loaded = seen?.get(key.name);
@@ -104,11 +101,11 @@ function plan<V>(
       ttl: undefined,
       expiresAt: expiryToSave(key, loaded),
     };
-    staged.write(name, (meter) => view.content(name, key.value, attributes, meter));
+    staged.set(name, key.value, attributes);
   }
   for (const entry of removed) {
     staged.check(unchanged(entry.name, entry));
-    staged.write(entry.name);
+    staged.delete(entry.name);
   }
   return staged;
 }

@@ -51,6 +51,11 @@ export class Budget {
     if (limited > this.due) this.due = this.extendedDue = limited;
   }
 
+  /** Gives back time that was lost through no fault of the call. */
+  refund(milliseconds: number): void {
+    this.due = this.extendedDue = this.due + milliseconds;
+  }
+
   /** For a call whose work has no bound: gives its next step the time that the first one had. */
   renew(): void {
     this.#leftForStep ??= this.#leftBeforeWait;

@@ -3,12 +3,11 @@ import { AsyncVariable } from "../runtime/async-context.js";
 import type { Clock } from "./clock.js";
 import type { Ticket } from "./ticket.js";
 
-const running = new AsyncVariable<Callback<unknown>>();
+const running = new AsyncVariable<Callback>();
 
 /** The ticket whose callback is making the present call, if one is. */
 export function callingTicket(): Ticket | undefined {
-  const callback = running.get();
-  return callback?.isPending ? callback.ticket : undefined;
+  return running.get()?.ticket;
 }
 
 /** How long a callback holds up later calls, unless it is known to need longer. */
@@ -32,30 +31,52 @@ export function holdLimit(
   };
 }
 
-/** One run of a user's function under a ticket. The calls that it makes are that ticket's children. */
-export class Callback<T> {
-  readonly ticket: Ticket;
-  readonly result: Awaitable<T>;
-  isPending = true;
+/** A user's code at work for one call: a callback, or schemas. Its own calls are that call's children. */
+export class Callback {
+  readonly #outer = callingTicket();
+  #ticket: Ticket | undefined;
+  #pending = 0;
 
-  constructor(ticket: Ticket, action: () => Awaitable<T>) {
-    this.ticket = ticket;
-    ticket.isInCallback = true;
-    const end = (): void => this.end();
+  /** A schema starts before its call has a ticket, which is then attached later. */
+  constructor(ticket?: Ticket) {
+    this.#ticket = ticket;
+  }
+
+  /** The nearest ticket that may be waiting for this code. */
+  get ticket(): Ticket | undefined {
+    return (
+      (this.#pending > 0 ? this.#ticket : undefined) ??
+      (this.#outer?.isInCallback ? this.#outer : undefined)
+    );
+  }
+
+  attach(ticket: Ticket): void {
+    this.#ticket = ticket;
+    ticket.isInCallback = this.#pending > 0;
+  }
+
+  detach(): void {
+    if (this.#ticket) this.#ticket.isInCallback = false;
+    this.#ticket = undefined;
+  }
+
+  run<T>(action: () => Awaitable<T>): Awaitable<T> {
+    let result: Awaitable<T> | undefined;
+    this.#pending++;
+    if (this.#ticket) this.#ticket.isInCallback = true;
     try {
-      this.result = running.run(this, action);
-    } catch (error) {
-      end();
-      throw error;
+      result = running.run(this, action);
+      return result;
+    } finally {
+      if (result instanceof Promise) result.then(this.end, this.end);
+      else this.end();
     }
-    if (this.result instanceof Promise) this.result.then(end, end);
-    else end();
   }
 
-  /** From now on its calls are like anyone's. Also for a run that is given up on. */
-  end(): void {
-    if (!this.isPending) return;
-    this.isPending = this.ticket.isInCallback = false;
+  /** Ends a run, also one that is given up on. From then on its calls are like anyone's. */
+  readonly end = (): void => {
+    if (this.#pending === 0) return;
     running.end();
-  }
+    if (--this.#pending === 0 && this.#ticket) this.#ticket.isInCallback = false;
+  };
 }

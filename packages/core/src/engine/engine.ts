@@ -4,7 +4,7 @@ import type { Check, Commit, Entry, Mutation, Outcome, Range } from "../contract
 import { KeygroveError } from "../errors.js";
 import { crossPartitionError, namesIn } from "../names/partition.js";
 import { Budget } from "./budget.js";
-import { callingTicket } from "./callback.js";
+import { type Callback, callingTicket } from "./callback.js";
 import { Clock } from "./clock.js";
 import { describeKeys, type Footprint } from "./footprint.js";
 import { Link } from "./link.js";
@@ -64,18 +64,20 @@ export class Engine {
     return this.#sendWhenReady(this.table.enter(work, call), work);
   }
 
-  /** Holds a ticket for as long as `body` takes, which starts at once if nothing is ahead. */
+  /**
+   * Holds a ticket for as long as `body` takes, which starts at once if nothing is ahead. `schemas`
+   * are those at work for the call already.
+   */
   async hold<T>(
     footprint: Footprint,
     body: (ticket: Ticket) => Promise<T>,
-    call: Call = this.newCall(),
+    { call = this.newCall(), schemas }: { call?: Call | undefined; schemas?: Callback } = {},
   ): Promise<T> {
     const ticket = this.table.enter(footprint, call);
-    const late = (): Error =>
-      call.budget.timedOut(`waiting for earlier calls on ${describeKeys(footprint)}`);
     let hasSucceeded = false;
     try {
-      if (ticket.blocked > 0) await this.ready(ticket, late);
+      schemas?.attach(ticket);
+      if (ticket.blocked > 0) await this.ready(ticket);
       const result = await body(ticket);
       hasSucceeded = true;
       return result;
@@ -84,9 +86,14 @@ export class Engine {
     }
   }
 
-  /** Resolves when `ticket` is ready, or rejects with what `late` gives. */
-  ready(ticket: Ticket, late: () => Error): Promise<void> {
-    return ticket.budget.within(granted(ticket), late, () => ticket.inheritTime());
+  /** Resolves when `ticket` is ready. It can cease to be while it is in a callback. */
+  async ready(ticket: Ticket, late?: () => Error): Promise<void> {
+    const { budget } = ticket;
+    const overdue = (): Error =>
+      budget.timedOut(`waiting for earlier calls on ${describeKeys(ticket)}`);
+    if (ticket.blocked === 0) return;
+    budget.startWaiting();
+    await budget.within(granted(ticket), late ?? overdue, () => ticket.inheritTime());
   }
 
   /** Does a step of the call that holds `ticket`, which is ready. */

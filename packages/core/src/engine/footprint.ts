@@ -12,6 +12,6 @@ export interface Footprint {
 export const NONE: readonly never[] = [];
 
 /** The keys of `footprint`, for a message. */
-export function describeKeys({ names }: Footprint): string {
+export function describeKeys({ names }: Pick<Footprint, "names">): string {
   return names.length > 0 ? quoteSome([...new Set(names)]) : "a range of keys";
 }

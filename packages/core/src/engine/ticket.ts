@@ -29,7 +29,7 @@ export class Ticket implements Call {
   readonly names: readonly string[];
   readonly writes: boolean;
   readonly budget: Budget;
-  readonly parent: Ticket | undefined;
+  parent: Ticket | undefined;
   holder: Holder | undefined;
   /** The first of a list. */
   places: Place | undefined;
@@ -51,6 +51,8 @@ export class Ticket implements Call {
     this.writes = writes;
     this.budget = budget;
     this.parent = parent;
+    // Callbacks that each start the next call would otherwise keep their whole ancestry alive.
+    if (parent?.parent?.isInCallback === false) parent.parent = undefined;
     this.#onRelease = onRelease;
   }
 

@@ -9,11 +9,12 @@ import { attributesOf, checkOf, checksOf } from "./write-options.js";
 /** Collects one commit. Bad input is kept for `commit` to reject with, so a chain never throws. */
 export class AtomicBuilder<V> implements Atomic<V> {
   readonly #view: View<V>;
-  readonly #staged = new StagedCommit();
+  readonly #staged: StagedCommit;
   #refusal: { error: unknown } | undefined;
 
   constructor(view: View<V>) {
     this.#view = view;
+    this.#staged = new StagedCommit(view);
   }
 
   check(key: KeyInput, condition: Condition): this {
@@ -22,8 +23,7 @@ export class AtomicBuilder<V> implements Atomic<V> {
 
   set(key: KeyInput, value: V, options?: SetOptions): this {
     return this.#add(key, (name) => {
-      const attributes = attributesOf(options, name);
-      this.#staged.write(name, (meter) => this.#view.content(name, value, attributes, meter));
+      this.#staged.set(name, value, attributesOf(options, name));
       for (const check of checksOf(name, options?.if)) this.#staged.check(check);
     });
   }
@@ -31,7 +31,7 @@ export class AtomicBuilder<V> implements Atomic<V> {
   delete(key: KeyInput, options?: DeleteOptions): this {
     return this.#add(key, (name) => {
       checkOptions(options, ["if"]);
-      this.#staged.write(name);
+      this.#staged.delete(name);
       for (const check of checksOf(name, options?.if)) this.#staged.check(check);
     });
   }
@@ -40,7 +40,7 @@ export class AtomicBuilder<V> implements Atomic<V> {
     const view = this.#view;
     view.requireOpen();
     if (this.#refusal) throw this.#refusal.error;
-    const { commit, outcome } = await view.withOwnNames(() => this.#staged.apply(view.engine));
+    const { commit, outcome } = await view.withOwnNames(() => this.#staged.apply());
     if (outcome.ok) return { ok: true, version: commit.version };
     const conflicts = [...new Set(outcome.conflicts)].map((name) => view.names.relative(name));
     return { ok: false, conflicts };

@@ -1,7 +1,10 @@
 import { invalidArgument, itemsOf } from "../arguments.js";
 import { chain, mapAll } from "../awaitable.js";
+import type { Awaitable } from "../contract/adapter.js";
 import type { Commit, Outcome } from "../contract/records.js";
+import { Callback } from "../engine/callback.js";
 import { NONE } from "../engine/footprint.js";
+import type { Ticket } from "../engine/ticket.js";
 import { type Work, writing } from "../engine/work.js";
 import { KeygroveError } from "../errors.js";
 import type { KeyInput } from "../names/key-path.js";
@@ -21,10 +24,10 @@ export async function setMany<V>(
 ): Promise<void> {
   const { engine } = view;
   const names: string[] = [];
-  const commits = mapAll(itemsOf("The entries", entries), (entry) => {
+  const commitOf = (entry: unknown): Awaitable<Commit> => {
     if (!Array.isArray(entry))
       throw invalidArgument("Each entry", "[name, value, options?]", entry);
-    const [key, value, options] = entry as readonly [KeyInput, V, SetOptions?];
+    const [key, value, options] = entry as [key: KeyInput, value: V, options?: SetOptions];
     const name = view.names.full(key);
     const attributes = attributesOf(options, name);
     const checks = checksOf(name, options?.if);
@@ -32,10 +35,14 @@ export async function setMany<V>(
     return chain(view.content(name, value, attributes), (content) =>
       engine.commitOf(checks, [{ name, content }]),
     );
-  });
-  if (commits instanceof Promise) commits.catch(() => {});
-  await engine.hold({ names, ranges: NONE, writes: true }, async (ticket) => {
-    for (const step of stepsOf(await commits)) {
+  };
+  const schemas = new Callback();
+  const items = itemsOf("The entries", entries);
+  const commits = view.runSchemas(schemas, () => mapAll(items, commitOf));
+  const write = async (ticket: Ticket): Promise<void> => {
+    const valid = await commits;
+    await engine.ready(ticket);
+    for (const step of stepsOf(valid)) {
       const results = await Promise.allSettled(engine.steps(ticket, step));
       const failures = results.flatMap((result) =>
         result.status === "rejected" ? [result.reason as unknown] : [],
@@ -43,7 +50,8 @@ export async function setMany<V>(
       if (failures.length > 0) throw failures.find(isOutcomeUnknown) ?? failures[0];
       ticket.budget.renew();
     }
-  });
+  };
+  await engine.hold({ names, ranges: NONE, writes: true }, write, { schemas });
 }
 
 function* stepsOf(commits: readonly Commit[]): Generator<Write[]> {

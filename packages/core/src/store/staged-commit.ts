@@ -1,13 +1,14 @@
 import { chain, mapAll } from "../awaitable.js";
 import type { Awaitable } from "../contract/adapter.js";
 import type { Check, Commit, Content, Mutation, Outcome } from "../contract/records.js";
-import type { Engine } from "../engine/engine.js";
+import { Callback } from "../engine/callback.js";
 import { NONE } from "../engine/footprint.js";
-import type { Call } from "../engine/ticket.js";
+import type { Call, Ticket } from "../engine/ticket.js";
 import { writing } from "../engine/work.js";
 import { LIMITS, overLimit } from "../limits.js";
 import { byteLength } from "../values/utf8.js";
-import type { Meter } from "./view.js";
+import type { Meter, View } from "./view.js";
+import type { Attributes } from "./write-options.js";
 
 /** A commit with what became of it. */
 export interface Committed {
@@ -36,11 +37,17 @@ export function commitTooLarge(limit: number, unit: string): Error {
  * a limit it lets go of its values, and every further use throws.
  */
 export class StagedCommit {
+  readonly #view: View<unknown>;
+  readonly #schemas = new Callback();
   readonly #checks: Check[] = [];
   readonly #writes = new Map<string, Write>();
   readonly #names = new Set<string>();
   #bytes = 0;
   #refusal: Error | undefined;
+
+  constructor(view: View<unknown>) {
+    this.#view = view;
+  }
 
   /** What is staged for a key, if anything is. */
   written(name: string): Pick<Write, "content"> | undefined {
@@ -53,52 +60,70 @@ export class StagedCommit {
     this.#checks.push(check);
   }
 
-  /** Replaces an earlier write of that name. `make` encodes through the meter; none deletes. */
-  write(name: string, make?: (meter: Meter) => Awaitable<Content>): void {
+  /** Replaces an earlier write of that name. */
+  set(name: string, value: unknown, attributes: Attributes): void {
     const write: Write = { content: undefined, bytes: 0 };
-    write.content = make?.((encode) => {
+    const meter: Meter = (encode) => {
       this.#grow(0);
       const content = encode();
       write.bytes = sizeOf("", content);
       // After a slow schema it has been staged already, and perhaps replaced since.
       if (this.#writes.get(name) === write) this.#grow(write.bytes);
       return content;
-    });
-    // A failure surfaces at the commit; until then, or without one, it must not count as unhandled.
-    if (write.content instanceof Promise) write.content.catch(() => {});
-    this.#bytes += write.bytes - (this.#writes.get(name)?.bytes ?? 0);
-    this.#writes.set(name, write);
-    this.#include(name);
+    };
+    const make = (): Awaitable<Content> => this.#view.content(name, value, attributes, meter);
+    // This also keeps a failure, which surfaces at the commit, from counting as unhandled.
+    write.content = this.#view.runSchemas(this.#schemas, make);
+    this.#stage(name, write);
   }
 
-  /** The commit of what is staged now. */
-  assemble(engine: Engine): Awaitable<Commit> {
+  delete(name: string): void {
+    this.#stage(name, { content: undefined, bytes: 0 });
+  }
+
+  /** Applies what is staged now in call order, keeping its place while a schema is at work. */
+  async apply(call?: Call): Promise<Committed> {
+    const { engine } = this.#view;
+    const commit = this.#assemble();
+    if (commit instanceof Promise) {
+      commit.catch(() => {});
+      const footprint = { names: [...this.#names], ranges: NONE, writes: true };
+      const send = (ticket: Ticket): Promise<Committed> => this.#send(commit, ticket);
+      return engine.hold(footprint, send, { call, schemas: this.#schemas });
+    }
+    const outcome: Outcome =
+      this.#names.size === 0 ? { ok: true, existed: [] } : await engine.write(commit, call);
+    return { commit, outcome };
+  }
+
+  /** Like `apply`, for a call that holds a ticket on these keys. */
+  async applyUnder(ticket: Ticket): Promise<Committed> {
+    this.#schemas.attach(ticket);
+    return this.#send(this.#assemble(), ticket);
+  }
+
+  async #send(assembled: Awaitable<Commit>, ticket: Ticket): Promise<Committed> {
+    const { engine } = this.#view;
+    const commit = await assembled;
+    // A schema whose write was replaced may still be at work, and its calls must not overtake this.
+    this.#schemas.detach();
+    await engine.ready(ticket);
+    return { commit, outcome: await engine.step(ticket, writing(commit)) };
+  }
+
+  #assemble(): Awaitable<Commit> {
     this.#grow(0);
     const checks = [...this.#checks];
     const mutations = mapAll([...this.#writes], ([name, write]) =>
       chain(write.content, (content): Mutation => ({ name, content })),
     );
-    return chain(mutations, (ready) => engine.commitOf(checks, ready));
+    return chain(mutations, (ready) => this.#view.engine.commitOf(checks, ready));
   }
 
-  /** Applies it in call order, keeping its place while a schema is at work. */
-  async apply(engine: Engine, call?: Call): Promise<Committed> {
-    const assembled = this.assemble(engine);
-    if (!(assembled instanceof Promise)) {
-      const outcome: Outcome =
-        this.#names.size === 0 ? { ok: true, existed: [] } : await engine.write(assembled, call);
-      return { commit: assembled, outcome };
-    }
-    assembled.catch(() => {});
-    const footprint = { names: [...this.#names], ranges: NONE, writes: true };
-    return engine.hold(
-      footprint,
-      async (ticket) => {
-        const commit = await assembled;
-        return { commit, outcome: await engine.step(ticket, writing(commit)) };
-      },
-      call,
-    );
+  #stage(name: string, write: Write): void {
+    this.#bytes += write.bytes - (this.#writes.get(name)?.bytes ?? 0);
+    this.#writes.set(name, write);
+    this.#include(name);
   }
 
   #include(name: string): void {

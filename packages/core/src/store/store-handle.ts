@@ -36,7 +36,7 @@ import type {
   Transaction,
 } from "./store.js";
 import { transact } from "./transaction.js";
-import { View } from "./view.js";
+import { contentOf, View } from "./view.js";
 import { Watch } from "./watch.js";
 import { attributesOf, checksOf } from "./write-options.js";
 
@@ -85,14 +85,14 @@ export class StoreHandle<V> implements Store<V> {
     const name = view.names.full(key);
     const attributes = attributesOf(options, name);
     const checks = checksOf(name, options?.if);
-    const content = view.content(name, value, attributes);
-    if (content instanceof Promise) {
-      const staged = new StagedCommit();
-      staged.write(name, () => content);
+    if (view.hasSchemaFor(name)) {
+      const staged = new StagedCommit(view);
+      staged.set(name, value, attributes);
       for (const check of checks) staged.check(check);
-      const { commit, outcome } = await staged.apply(engine);
+      const { commit, outcome } = await staged.apply();
       return setResult(commit, outcome);
     }
+    const content = contentOf(name, value, attributes);
     const commit = engine.commitOf(checks, oneMutation(name, content));
     const outcome = engine.write(commit);
     return setResult(commit, outcome instanceof Promise ? await outcome : outcome);

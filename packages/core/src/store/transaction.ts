@@ -8,7 +8,7 @@ import { KeygroveError, quoteSome } from "../errors.js";
 import type { Key } from "../keys/key.js";
 import type { KeyInput } from "../names/key-path.js";
 import { rerun, type Verdict } from "../updates/reruns.js";
-import { unchanged } from "../updates/updates.js";
+import { unchanged } from "../updates/snapshot.js";
 import { StagedCommit } from "./staged-commit.js";
 import type { SetOptions, Transaction } from "./store.js";
 import type { View } from "./view.js";
@@ -39,11 +39,12 @@ class Attempt<V> implements Transaction<V> {
   readonly #view: View<V>;
   readonly #call: Call;
   readonly #reads = new Map<string, Awaitable<Entry | undefined>>();
-  readonly #staged = new StagedCommit();
+  readonly #staged: StagedCommit;
   #hasEnded = false;
 
   constructor(view: View<V>, call: Call) {
     this.#view = view;
+    this.#staged = new StagedCommit(view);
     this.#call = call;
   }
 
@@ -60,12 +61,11 @@ class Attempt<V> implements Transaction<V> {
   set(key: KeyInput, value: V, options?: Omit<SetOptions, "if">): void {
     const name = this.#nameOf(key);
     checkOptions(options, ["ttl", "expiresAt", "meta"]);
-    const attributes = attributesOf(options, name);
-    this.#staged.write(name, (meter) => this.#view.content(name, value, attributes, meter));
+    this.#staged.set(name, value, attributesOf(options, name));
   }
 
   delete(key: KeyInput): void {
-    this.#staged.write(this.#nameOf(key));
+    this.#staged.delete(this.#nameOf(key));
   }
 
   /** `late` gives the error for a body that runs out of time. */
@@ -86,7 +86,7 @@ class Attempt<V> implements Transaction<V> {
       // If that cannot be told, its error stands.
       const conflicts =
         !budget.isSpent && this.#reads.size > 1
-          ? await this.#commit(new StagedCommit()).catch(() => NONE)
+          ? await this.#commit(new StagedCommit(this.#view)).catch(() => NONE)
           : NONE;
       if (conflicts.length === 0) throw error;
       return lost(conflicts);
@@ -123,7 +123,7 @@ class Attempt<V> implements Transaction<V> {
       // A read that failed showed the body nothing, so it needs no check.
       if (read.status === "fulfilled") staged.check(unchanged(names[at] as string, read.value));
     }
-    const { outcome } = await staged.apply(this.#view.engine, this.#call);
+    const { outcome } = await staged.apply(this.#call);
     return outcome.ok ? NONE : outcome.conflicts;
   }
 }

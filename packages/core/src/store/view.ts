@@ -3,6 +3,7 @@ import { awaitable, chain } from "../awaitable.js";
 import type { Awaitable } from "../contract/adapter.js";
 import type { Content, EncodedValue, Entry } from "../contract/records.js";
 import { Budget } from "../engine/budget.js";
+import type { Callback } from "../engine/callback.js";
 import type { Engine } from "../engine/engine.js";
 import { closedError } from "../engine/link.js";
 import { PendingContent } from "../engine/pending-commit.js";
@@ -83,9 +84,9 @@ export class View<V> {
 
   /** What to store for `value` under the full `name`. Waits only for a schema that does. */
   content(name: string, value: unknown, attributes: Attributes, meter?: Meter): Awaitable<Content> {
-    if (!this.hasSchemaFor(name)) return encode(name, value, attributes, meter);
+    if (!this.hasSchemaFor(name)) return contentOf(name, value, attributes, meter);
     return chain(this.#validate(name, value), (output) => {
-      const content = encode(name, output, attributes, meter);
+      const content = contentOf(name, output, attributes, meter);
       if (sameValue(output, value)) return content;
       // A read validates again, so only an output that the schema leaves alone can come back equal.
       return chain(this.#validate(name, output), (again) => {
@@ -137,6 +138,11 @@ export class View<V> {
     return JSON.stringify([adapter.name, identity, this.names.prefix]);
   }
 
+  /** Runs `action` as part of `schemas`, unless there is no schema that it could call. */
+  runSchemas<T>(schemas: Callback, action: () => Awaitable<T>): Awaitable<T> {
+    return this.#schemas.length > 0 ? schemas.run(action) : action();
+  }
+
   /** A `spec:/` key describes a value in its meta, and its own value means nothing. */
   hasSchemaFor(name: string): boolean {
     return this.#schemas.length > 0 && !this.names.relative(name).startsWith("spec:/");
@@ -164,8 +170,14 @@ export class View<V> {
   }
 }
 
-function encode(name: string, value: unknown, attributes: Attributes, meter?: Meter): Content {
-  if (meter) return meter(() => encode(name, value, attributes));
+/** What to store for a value that no schema has a say in. */
+export function contentOf(
+  name: string,
+  value: unknown,
+  attributes: Attributes,
+  meter?: Meter,
+): Content {
+  if (meter) return meter(() => contentOf(name, value, attributes));
   return new PendingContent(encodeValue(value, name), attributes);
 }
 

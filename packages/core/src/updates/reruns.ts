@@ -81,8 +81,7 @@ async function runGuarded<R>(
   try {
     await engine.ready(guard, late);
     clock.add(waiter);
-    const verdict = await new Callback(guard, () => attempt({ budget, parent: guard }, late))
-      .result;
+    const verdict = await new Callback(guard).run(() => attempt({ budget, parent: guard }, late));
     guard.release("result" in verdict);
     return verdict;
   } finally {

@@ -1,20 +1,15 @@
 import type { Awaitable } from "../contract/adapter.js";
-import type { Check, Content } from "../contract/records.js";
+import type { Content } from "../contract/records.js";
 import type { Budget } from "../engine/budget.js";
 import { Callback } from "../engine/callback.js";
 import type { Waiter } from "../engine/clock.js";
 import type { Holder, Ticket } from "../engine/ticket.js";
-import { quote } from "../errors.js";
+import { KeygroveError, quote } from "../errors.js";
 import { type AsyncContext, captureContext } from "../runtime/async-context.js";
+import type { Snapshot } from "./snapshot.js";
 
 /** Computes a key's next content from its present one. May run more than once. */
 export type Revision = (current: Content | undefined) => Awaitable<Content>;
-
-/** What a key holds, and the check that it still does. */
-export interface Snapshot {
-  readonly content: Content | undefined;
-  readonly check: Check;
-}
 
 /** One `update` or `increment`, from its call until it settles. */
 export class Update implements Holder, Waiter {
@@ -41,7 +36,7 @@ export class Update implements Holder, Waiter {
   readonly #runsUserCode: boolean;
   readonly #context: AsyncContext | undefined;
   readonly #lead: (update: Update) => void;
-  #callback: Callback<Content> | undefined;
+  #callback: Callback | undefined;
   #resolve!: (content: Content) => void;
   #reject!: (error: unknown) => void;
 
@@ -70,12 +65,19 @@ export class Update implements Holder, Waiter {
     return this.state === "settled";
   }
 
+  /** What its latest run gave, unless that threw. */
+  get content(): Content | undefined {
+    return this.outcome && "content" in this.outcome ? this.outcome.content : undefined;
+  }
+
   /** Runs the revision as the callback of its ticket. */
   run(current: Content | undefined): Awaitable<Content> {
     if (!this.#runsUserCode) return this.revise(current);
     this.hasBlockedChild = false;
-    this.#callback = this.inContext(() => new Callback(this.ticket, () => this.revise(current)));
-    return this.#callback.result;
+    return this.inContext(() => {
+      this.#callback = new Callback(this.ticket);
+      return this.#callback.run(() => this.revise(current));
+    });
   }
 
   /** Runs `action` in the async context of the update's caller, whoever leads the round. */
@@ -120,6 +122,15 @@ export class Update implements Holder, Waiter {
 
   timedOut(): Error {
     return this.ticket.budget.timedOut(`waiting for the update of ${quote(this.name)}`);
+  }
+
+  outOfTries(): Error {
+    const { name } = this;
+    return new KeygroveError(
+      "CONFLICT",
+      `Other writers kept changing ${quote(name)} until the timeout, and nothing was written. Try again.`,
+      { keys: [name] },
+    );
   }
 
   /** Settles as its latest run ended. A `failure` of the commit takes the place of a result. */
