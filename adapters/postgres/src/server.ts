@@ -1,5 +1,6 @@
 import { configError, parseServerUrl } from "@keygrove/core/adapter";
 import pg from "pg";
+import { BoundedClient } from "./bounded-client.js";
 import type { PostgresPool } from "./options.js";
 
 /** How to reach Postgres. */
@@ -41,9 +42,9 @@ export function serverOfUrl(text: unknown): Server {
     ownsPool: true,
     open(connectTimeout) {
       const pool = new pg.Pool({
-        Client: CloseOnFailureClient,
+        Client: BoundedClient,
         connectionString,
-        connectionTimeoutMillis: Math.ceil(connectTimeout),
+        connectTimeout,
         allowExitOnIdle: true,
         keepAlive: true,
         enableChannelBinding: (parameters.channel_binding ?? "disable") !== "disable",
@@ -104,19 +105,6 @@ function borrow(pool: pg.Pool): () => void {
   return () => {
     if (count(-1) === 0) pool.off("error", ignoreIdleFailure);
   };
-}
-
-/** When pg itself gives up on a login, as for want of a password, it leaves the socket open. */
-class CloseOnFailureClient extends pg.Client {
-  override connect(): Promise<pg.Client>;
-  override connect(callback: (error: Error) => void): void;
-  override connect(callback?: (error: Error) => void): unknown {
-    if (!callback) return super.connect();
-    return super.connect((error: Error) => {
-      if (error) this.connection.stream.destroy();
-      callback(error);
-    });
-  }
 }
 
 /** The pool has dropped the connection already. Without a listener the event would end the process. */

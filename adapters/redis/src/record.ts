@@ -20,8 +20,15 @@ export function encodeRecord(
   return typeof data === "string" ? header + data : Buffer.concat([Buffer.from(header), data]);
 }
 
-/** The entry in a record. A damaged one gives its error, so that it fails no other read. */
-export function decodeRecord(name: string, record: Buffer): Entry | KeygroveError {
+/**
+ * The entry in a record. A damaged one gives its error, so that it fails no other read. With
+ * `keepsBytes`, long text stays off the heap until the Store wants it.
+ */
+export function decodeRecord(
+  name: string,
+  record: Buffer,
+  keepsBytes = false,
+): Entry | KeygroveError {
   // Decoding is the cost here, so a short record is decoded once, whole.
   const isShort = record.length <= SHORT_RECORD_BYTES;
   const start = isShort
@@ -36,7 +43,8 @@ export function decodeRecord(name: string, record: Buffer): Entry | KeygroveErro
   }
   const kind = header[3] as ValueKind;
   let text: string | undefined;
-  if (kind !== "bytes") text = (isShort ? start : record.toString()).slice(header[0].length);
+  if (kind !== "bytes" && (isShort || !keepsBytes))
+    text = (isShort ? start : record.toString()).slice(header[0].length);
   return {
     name,
     version: header[2] as string,

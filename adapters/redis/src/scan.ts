@@ -71,7 +71,7 @@ async function scanShard(
   const reply = await runner.run<[number, ...Buffer[]]>(SCAN, shard.keys, args, deadline);
   const entries: Entry[] = [];
   for (let at = 1; at < reply.length; at += 2) {
-    const entry = decodeRecord(nameOf(String(reply[at])), reply[at + 1] as Buffer);
+    const entry = decodeRecord(nameOf(String(reply[at])), reply[at + 1] as Buffer, true);
     if (entry instanceof KeygroveError) throw entry;
     entries.push(entry);
   }

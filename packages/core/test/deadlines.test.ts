@@ -1,7 +1,7 @@
 import { hash } from "@keygrove/hash";
 import { describe, expect, test } from "vitest";
 import { deadlineIn, within } from "../src/adapter.js";
-import { createStore } from "../src/index.js";
+import { createStore, KeygroveError } from "../src/index.js";
 import { codesOf, distant, never, pause, remote, sleep, times } from "./remote.js";
 
 const TIMEOUT = 1000;
@@ -22,6 +22,12 @@ describe.concurrent("a burst that takes longer than the timeout completes", () =
       (store, at) => (at % 2 ? store.get("k") : store.increment("k")),
     ],
     ["counts", 40, (store, at) => store.count(`k/${at}`)],
+    ["updates that read", 40, (store) => store.update("k", () => store.get("cfg").then(() => 1))],
+    [
+      "updates that write",
+      3000,
+      (store, at) => store.update(`k/${at}`, () => store.increment(`n/${at}`)),
+    ],
     ["transactions on one key", 20, addInTransaction],
   ])("of %s", async (_, count, call) => {
     const store = createStore(distant(60).adapter, { timeout: TIMEOUT });
@@ -87,6 +93,17 @@ describe("a pause of the process fails no call", () => {
     const blocking = () => pause(300) ?? 1;
     const calls = [store.update("a", blocking), store.increment("a"), store.transaction(blocking)];
     expect(await Promise.all(calls)).toEqual([1, 2, 1]);
+  });
+
+  test("a driver's own timer for connecting does not fail the open", async () => {
+    const { adapter } = remote();
+    const timedOut = () => {
+      pause(300);
+      throw new KeygroveError("UNAVAILABLE", "connect ETIMEDOUT", { transient: true });
+    };
+    const attempts = [timedOut, adapter.connect];
+    const store = createStore({ ...adapter, connect: () => attempts.shift()() }, { timeout: 200 });
+    expect(await codesOf([store.info()])).toEqual([undefined]);
   });
 
   test("an adapter's own deadline gives a waiting answer one more turn", async () => {

@@ -49,6 +49,17 @@ describe.concurrent("slow callbacks", () => {
     expect(sums.sort((a, b) => a - b)).toEqual(times(100, (at) => at + 1));
   });
 
+  test("a slow update that is still pending does not shorten the hold of a later one", async () => {
+    const store = createStore(hash());
+    const { open, opened } = gate();
+    const slow = times(3, () => store.update("k", () => opened.then(() => 0)));
+    await store.get("k");
+    const [, existed] = await Promise.all([store.update("k", slowly(700)), store.delete("k")]);
+    expect(existed).toBe(true);
+    open();
+    await Promise.all(slow);
+  });
+
   test("a rerun that waits for another caller's later write finishes", async () => {
     const store = createStore(hash());
     const gates = times(2, gate);
@@ -115,6 +126,48 @@ test("a callback that reads its own key sees the updates before it", async () =>
   expect(await Promise.all(times(500, () => store.update("n", change)))).toEqual(
     times(500, (at) => at + 1),
   );
+});
+
+test.each([
+  ["returns at once", 0, 1],
+  ["goes on for a while", 30, 2],
+])(
+  "a write that a callback does not await follows the update, if it %s",
+  async (_, milliseconds, runs) => {
+    const store = createStore(remote().adapter);
+    const increments = [];
+    await store.update("k", async () => {
+      await sleep(1);
+      increments.push(store.increment("k"));
+      return milliseconds ? sleep(milliseconds, 100) : 100;
+    });
+    await Promise.all(increments);
+    expect([increments.length, await store.get("k")]).toEqual([runs, 101]);
+  },
+);
+
+test("such a write follows the commits that wait for the update, and precedes its own later read", async () => {
+  const store = createStore(remote().adapter);
+  await Promise.all([
+    store.update("k", () => sleep(1).then(() => void store.set("j", "second") ?? 1)),
+    store.atomic().set("k", 2).set("j", "first").commit(),
+  ]);
+  expect(await store.get("j")).toBe("second");
+  const reading = store.update("k", () => void store.set("j", "third") ?? store.get("j"));
+  expect(await Promise.all([reading, store.getMany(["k", "j"])])).toEqual([
+    "third",
+    ["third", "third"],
+  ]);
+});
+
+test("closing a scope waits for its slow update, and for no other scope's", async () => {
+  const store = createStore(hash());
+  const [scope, twin] = [store.scope("s"), store.scope("s")];
+  const calls = [scope.scope("inner").update("n", slowly(1300)), store.get("s/inner/n")];
+  const closed = scope.close();
+  expect(await firstOf({ update: calls[0], twin: twin.close() })).toBe("twin");
+  await closed;
+  expect(await store.get("s/inner/n")).toBe(1);
 });
 
 test("a callback may close a scope around its own key", async () => {

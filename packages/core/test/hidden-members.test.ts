@@ -131,13 +131,35 @@ test("a getter may store a value of its own, or throw", () => {
 test("a proxy is stored as what it answers, if it answers", () => {
   const reactive = (target) =>
     new Proxy(target, { get: (_, name) => target[name]?.bind?.(target) ?? target[name] });
-  for (const make of [SAMPLES.object, SAMPLES["long array"], SAMPLES.map, SAMPLES.set]) {
+  const padded = new Proxy(SAMPLES["long array"](), {
+    ownKeys: (target) => [...Reflect.ownKeys(target), "total"],
+    getOwnPropertyDescriptor: (target, name) =>
+      Reflect.getOwnPropertyDescriptor(target, name) ?? { enumerable: true, configurable: true },
+  });
+  expect(codeOf(() => encodeValue(padded))).toBe("INVALID_VALUE");
+  for (const make of [
+    SAMPLES.object,
+    SAMPLES["long array"],
+    SAMPLES.date,
+    SAMPLES.map,
+    SAMPLES.set,
+  ]) {
     expect(roundTrip(reactive(make()))).toStrictEqual(make());
   }
   for (const make of [SAMPLES.date, SAMPLES.map, SAMPLES.set, SAMPLES.bytes]) {
     expect(codeOf(() => encodeValue(new Proxy(make(), {})))).toBe("INVALID_VALUE");
   }
 });
+
+test.each(["bytes", "long bytes"])(
+  "%s on which a decoder has cached its view are stored",
+  (kind) => {
+    const bytes = SAMPLES[kind]();
+    bytes.dataView = new DataView(bytes.buffer);
+    expect(roundTrip(bytes)).toStrictEqual(SAMPLES[kind]());
+    expect(codeOf(() => encodeValue(Object.assign(bytes, { type: "png" })))).toBe("INVALID_VALUE");
+  },
+);
 
 test("objects without a prototype are stored, and transferred bytes are not", () => {
   const bare = Object.assign(Object.create(null), { a: runInNewContext("[new Set([{}])]") });

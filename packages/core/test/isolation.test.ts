@@ -122,3 +122,18 @@ test("tens of thousands of un-awaited calls on one range and on many keep their 
   );
   expect(results).toEqual(times(20_000, () => [1, 1]));
 });
+
+test.each([
+  ["pages of one listing", (store, at) => store.count("k", { after: `k/${at}`, limit: 1 })],
+  ["sliding windows", (store, at) => store.count("k", { gte: at, lte: at + 500, limit: 1 })],
+  [
+    "a range and the ranges in it",
+    (store, at) => (at % 2 ? store.count("k", { limit: 1 }) : store.deleteTree(`k/${at}`)),
+  ],
+  ["scopes that close", (store) => store.scope("k").close()],
+])("un-awaited sets between %s cost no more than their number", async (_, call) => {
+  // A place for each pair would be 200 million.
+  const store = createStore(remote().adapter, { timeout: 100_000 });
+  const calls = times(20_000, (at) => [store.set(`k/${at}`, at), call(store, at)]);
+  expect(new Set(await codesOf(calls.flat()))).toEqual(new Set([undefined]));
+});

@@ -16,7 +16,16 @@ const keys = fc.array(key, { minLength: 1, maxLength: 3 });
 const prefix = fc.constantFrom("t", "t/a", "t/b", "t/a/0", "u");
 const turns = fc.nat(3);
 const call = (method, fields) => fc.record({ method: fc.constant(method), turns, ...fields });
-const reads = [call("get", { key }), call("getMany", { keys }), call("list", { prefix })];
+const bounds = fc.record(
+  { gte: fc.stringMatching(/^[0-1a-b]{0,2}$/), lt: fc.stringMatching(/^[0-2a-c]{1,2}$/) },
+  { requiredKeys: [] },
+);
+const reads = [
+  call("list", { prefix, bounds }),
+  call("get", { key }),
+  call("getMany", { keys }),
+  call("list", { prefix }),
+];
 const children = (child) => fc.array(fc.tuple(child, fc.boolean()), { maxLength: 3 });
 const program = (calls) =>
   fc.record({
@@ -111,11 +120,11 @@ class Run {
     expect(this.faults).toEqual([]);
   }
 
-  read({ method, key, keys, prefix }) {
+  read({ method, key, keys, prefix, bounds }) {
     if (method === "get") return this.store.get(key);
     if (method === "getMany") return this.store.getMany(keys);
     return this.store
-      .list(prefix)
+      .list(prefix, bounds)
       .toArray()
       .then((found) => found.map(({ name, value }) => [name, value]));
   }
@@ -129,7 +138,7 @@ test("un-awaited calls give the answers of the same calls made one by one", asyn
   const several = [
     call("setMany", { keys }),
     call("atomic", { keys }),
-    call("deleteTree", { prefix }),
+    call("deleteTree", { prefix, bounds }),
   ];
   const make = (run, step, id) => {
     const { store } = run;
@@ -142,7 +151,7 @@ test("un-awaited calls give the answers of the same calls made one by one", asyn
       case "increment":
         return store[method](key);
       case "deleteTree":
-        return store.deleteTree(prefix);
+        return store.deleteTree(prefix, step.bounds);
       case "setMany":
         return store.setMany(keys.map((name, at) => [name, id + at]));
       case "atomic":
@@ -205,7 +214,9 @@ test("callbacks that write, nest and race transactions all finish, and each coun
         let runs = 0;
         const body = () => {
           const kept =
-            runs++ < 2 ? children : children.filter(([child]) => /get|list/.test(child.method));
+            runs++ < (method === "update" ? 1 : 2)
+              ? children
+              : children.filter(([child]) => /get|list/.test(child.method));
           return run.callback(id, { ...step, children: kept }, (child) => make(child, id));
         };
         if (method === "update") return store.update(key, (old = 0) => body().then(() => old + 1));

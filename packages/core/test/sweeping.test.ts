@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { memoryAdapter, NameMap } from "../src/adapter.js";
-import { createStore } from "../src/index.js";
-import { sleep, times } from "./remote.js";
+import { createStore, mount } from "../src/index.js";
+import { never, remote, sleep, times } from "./remote.js";
 
 /** An adapter whose entries can be counted, expired ones included. */
 function counted() {
@@ -66,4 +66,19 @@ test("writes with a distant expiry set off few sweeps", async () => {
   const store = createStore(adapter);
   for (let at = 0; at < 200_000; at++) await store.set(`k/${at % 100}`, at, { ttl: 3_600_000 });
   expect(sweeps).toBeLessThan(25);
+});
+
+test.each([
+  ["fails", () => Promise.reject(new Error("down"))],
+  ["stalls", never],
+])("a mount that %s does not stop the sweeps of another", async (_, sweep) => {
+  const { adapter, entries } = counted();
+  const { adapter: other } = remote();
+  const broken = { ...other, connect: () => ({ ...other.connect(), sweep }) };
+  const store = createStore(mount(adapter, { broken }));
+  await store.set("first", 1, expired);
+  await sleep(1200);
+  for (let at = 0; at < 50_000; at++) await store.set(`k/${at}`, at, expired);
+  expect(entries.size).toBeLessThan(3000);
+  await store.close();
 });

@@ -20,6 +20,12 @@ const USE_A_STORE = `
   await Promise.all([store.close(), rival.close()]);
 `;
 
+/** Blocks the event loop past a timeout of one second, after it has turned so often. */
+async function pauseAfter(turns: number): Promise<void> {
+  for (let at = 0; at < turns; at++) await new Promise(setImmediate);
+  Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1200);
+}
+
 /** Tests of a store whose event loop is overloaded, blocked or under fake timers. */
 export function testEventLoop(newUrl: () => string): void {
   test("a burst that takes far longer than the timeout completes", async () => {
@@ -37,10 +43,18 @@ export function testEventLoop(newUrl: () => string): void {
     const store = await opened(newUrl(), { timeout: 1000 });
     for (const turns of [0, 1, 2]) {
       const calls = [store.set("a", 1), store.get("b"), store.increment("n"), store.count("t")];
-      for (let at = 0; at < turns; at++) await new Promise(setImmediate);
-      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1200);
+      await pauseAfter(turns);
       expect(await Promise.all(calls.map(outcomeOf))).toEqual(["ok", "ok", "ok", "ok"]);
     }
+  });
+
+  test("a pause fails neither an open nor the first calls, which need further connections", async () => {
+    const opening = opened(newUrl(), { timeout: 1000 });
+    await pauseAfter(2);
+    const store = await opening;
+    const calls = [store.watch(), store.set("a", 1), store.get("b"), store.count("t")];
+    await pauseAfter(1);
+    expect(await Promise.all(calls.map(outcomeOf))).toEqual(["ok", "ok", "ok", "ok"]);
   });
 
   test("under Vitest's fake timers no call waits for the clock or is ended by it", async () => {
@@ -48,12 +62,13 @@ export function testEventLoop(newUrl: () => string): void {
     onTestFinished(() => void vi.useRealTimers());
     await using store = await open(newUrl());
     const changes = await store.watch();
-    const calls = [store.set("date", new Date()), store.increment("n"), store.count("t")];
+    const date = new Date();
+    const calls = [store.set("date", date), store.increment("n"), store.count("t")];
     await vi.advanceTimersByTimeAsync(30 * DAY);
     await vi.runAllTimersAsync();
     expect(await Promise.all(calls.map(outcomeOf))).toEqual(["ok", "ok", "ok"]);
     for await (const { name } of changes) if (name === "n") break;
-    expect(await store.get("date")).toEqual(new Date(Date.now() - 30 * DAY));
+    expect(await store.get("date")).toEqual(date);
     await vi.runAllTimersAsync();
   });
 

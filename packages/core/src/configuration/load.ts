@@ -9,7 +9,7 @@ import type { Baseline } from "../keys/baseline.js";
 import { holdsSame, keyFromEntry, markStored } from "../keys/key.js";
 import { KeySet } from "../keys/key-set.js";
 import { LIMITS, overLimit } from "../limits.js";
-import { isWithinDepth, type Selection, selects } from "../store/pages.js";
+import { isWithinDepth, type Selection, selects } from "../names/selection.js";
 import { sizeOf } from "../store/staged-commit.js";
 import type { View } from "../store/view.js";
 import { adopt, entriesSeen, holdSet, originsOf, remember, rememberSync } from "./loaded-set.js";

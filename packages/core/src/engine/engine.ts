@@ -1,9 +1,10 @@
 import { asFault } from "../adapter-kit/faults.js";
 import type { Adapter, Awaitable } from "../contract/adapter.js";
-import type { Check, Commit, Entry, Mutation, Outcome, Range } from "../contract/records.js";
+import type { Check, Commit, Entry, Mutation, Outcome } from "../contract/records.js";
 import { KeygroveError } from "../errors.js";
 import { crossPartitionError, namesIn } from "../names/partition.js";
 import { Budget } from "./budget.js";
+import { CallGroup } from "./call-group.js";
 import { type Callback, callingTicket } from "./callback.js";
 import { Clock } from "./clock.js";
 import { describeKeys, type Footprint } from "./footprint.js";
@@ -20,27 +21,39 @@ import { reading, type Work, writing } from "./work.js";
 const MOST_PENDING_CALLS = 500_000;
 const MOST_PENDING_BYTES = 1024 * 1024 * 1024;
 
-/** What a handle and all its scopes share. It deals in full names and encoded values. */
+/**
+ * The way to the backend for one Store object. It deals in full names and encoded values. A scope's
+ * engine shares all with the one around it, and counts its own calls.
+ */
 export class Engine {
   readonly adapter: Adapter;
   readonly partitioned: boolean;
   readonly clock: Clock;
   readonly link: Link;
   readonly sweeper: Sweeper;
-  readonly table = new OrderTable();
+  readonly table: OrderTable;
   /** Where updates and transactions that lost on a key wait for their turn to run again. */
-  readonly fairQueues = new OrderTable();
+  readonly fairQueues: OrderTable;
+  readonly calls: CallGroup;
   readonly #router: Router;
-  readonly #versions = new Versions();
-  readonly #running = new Set<Promise<unknown>>();
+  readonly #versions: Versions;
 
-  constructor(adapter: Adapter, timeout: number, partitioned: boolean) {
+  constructor(adapter: Adapter, timeout: number, partitioned: boolean, outer?: Engine) {
     this.adapter = adapter;
     this.partitioned = partitioned || adapter.capabilities.partitioned;
-    this.clock = new Clock(timeout);
-    this.link = new Link(adapter, this.clock);
-    this.sweeper = new Sweeper(this.link);
-    this.#router = new Router(this.link);
+    this.clock = outer?.clock ?? new Clock(timeout);
+    this.link = outer?.link ?? new Link(adapter, this.clock);
+    this.sweeper = outer?.sweeper ?? new Sweeper(this.link);
+    this.table = outer?.table ?? new OrderTable();
+    this.fairQueues = outer?.fairQueues ?? new OrderTable();
+    this.calls = new CallGroup(outer?.calls);
+    this.#router = outer ? outer.#router : new Router(this.link);
+    this.#versions = outer ? outer.#versions : new Versions();
+  }
+
+  /** The engine of a scope inside this one. */
+  nested(): Engine {
+    return new Engine(this.adapter, this.clock.timeout, this.partitioned, this);
   }
 
   /** Accepts a call and starts its time, unless too many are waiting. */
@@ -53,7 +66,7 @@ export class Engine {
         "Too many calls are waiting for the backend to take another. Await some first.";
       throw new KeygroveError("UNAVAILABLE", message);
     }
-    return { budget: new Budget(this.clock), parent: callingTicket() };
+    return { budget: new Budget(this.clock), group: this.calls, parent: callingTicket() };
   }
 
   /** Does one step under a ticket of its own. */
@@ -93,7 +106,10 @@ export class Engine {
       budget.timedOut(`waiting for earlier calls on ${describeKeys(ticket)}`);
     if (ticket.blocked === 0) return;
     budget.startWaiting();
-    await budget.within(granted(ticket), late ?? overdue, () => ticket.inheritTime());
+    const granted = new Promise<void>((onReady) => {
+      ticket.holder = { onReady };
+    });
+    await budget.within(granted, late ?? overdue, () => ticket.passOnTime());
   }
 
   /** Does a step of the call that holds `ticket`, which is ready. */
@@ -114,10 +130,10 @@ export class Engine {
     works: readonly Work<Request, Result>[],
   ): Promise<Result>[] {
     const table = new OrderTable();
-    const call = { budget: ticket.budget, parent: undefined };
+    const call = { budget: ticket.budget, group: new CallGroup(), parent: undefined };
     const results = works.map((work) => this.#sendWhenReady(table.enter(work, call), work));
     ticket.retain();
-    void table.drained().then(() => ticket.release(true));
+    void call.group.idle().then(() => ticket.release(true));
     return results;
   }
 
@@ -167,31 +183,9 @@ export class Engine {
     return commit;
   }
 
-  /** Makes `close` wait for a call that at times holds no ticket. */
-  async keepOpenFor<T>(call: Promise<T>): Promise<T> {
-    this.#running.add(call);
-    try {
-      return await call;
-    } finally {
-      this.#running.delete(call);
-    }
-  }
-
-  /** Resolves once the calls so far on `ranges` have let go of their tickets. */
-  async settled(ranges: readonly Range[]): Promise<void> {
-    if (this.table.tickets === 0) return;
-    const call = { budget: new Budget(this.clock), parent: callingTicket() };
-    const barrier = this.table.barrier(ranges, call);
-    await granted(barrier);
-    barrier.release(false);
-  }
-
   /** Finishes the calls already accepted, then disconnects. */
   async close(): Promise<void> {
-    while (this.table.tickets > 0 || this.#running.size > 0) {
-      await Promise.allSettled(this.#running);
-      await this.table.drained();
-    }
+    await this.calls.idle();
     await this.sweeper.stop();
     await this.link.close();
   }
@@ -207,13 +201,6 @@ export class Engine {
     const { table } = this;
     return table.tickets === 0 || namesIn(commit).every((name) => table.isFree(name, true));
   }
-}
-
-function granted(ticket: Ticket): Promise<void> {
-  return new Promise((onReady) => {
-    ticket.holder = { onReady };
-    if (ticket.blocked === 0) onReady();
-  });
 }
 
 function expires({ content }: Mutation): boolean {

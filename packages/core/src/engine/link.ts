@@ -1,6 +1,7 @@
 import { asFault } from "../adapter-kit/faults.js";
 import type { Adapter, Awaitable, Connection, Deadline } from "../contract/adapter.js";
 import { KeygroveError } from "../errors.js";
+import { now } from "../runtime/timers.js";
 import { Budget } from "./budget.js";
 import type { Clock } from "./clock.js";
 
@@ -26,7 +27,7 @@ export class Link {
     if (this.#isClosed) return Promise.reject(closedError());
     this.#connecting ??= this.bounded(
       `connecting to ${this.#adapter.location}`,
-      (deadline) => this.#adapter.connect(deadline),
+      (deadline) => this.#dial(deadline),
       (late) => late.close(),
     ).then(
       (connection) => {
@@ -56,6 +57,20 @@ export class Link {
       });
     } catch (thrown) {
       throw asFault(thrown, false);
+    }
+  }
+
+  /** A driver's own timers count a pause of the process, so a fault after one is tried again. */
+  async #dial(deadline: Deadline): Promise<Connection> {
+    for (;;) {
+      const [startedAt, left] = [now(), deadline.remaining()];
+      try {
+        return await this.#adapter.connect(deadline);
+      } catch (thrown) {
+        const paused = now() - startedAt - (left - deadline.remaining());
+        const isTransient = thrown instanceof KeygroveError && thrown.transient;
+        if (!isTransient || paused < this.#clock.tick || deadline.remaining() === 0) throw thrown;
+      }
     }
   }
 

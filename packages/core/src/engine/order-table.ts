@@ -3,23 +3,22 @@
 // all that were made before it, except those that could be waiting for it: see `Dependents`.
 // So what is on its way to the backend never conflicts, and nothing below this table keeps order.
 import { NameMap } from "../collections/name-map.js";
-import { RangeMap } from "../collections/range-map.js";
 import type { Range } from "../contract/records.js";
 import { sortKey } from "../names/sort-key.js";
 import { Dependents } from "./dependents.js";
-import { type Footprint, NONE } from "./footprint.js";
+import type { Footprint } from "./footprint.js";
+import { RangeQueues } from "./range-queues.js";
 import { type Call, type Mode, Queue, Ticket } from "./ticket.js";
 
 /** The queue of every name and range that a call is waiting for or working on. */
 export class OrderTable {
   tickets = 0;
   readonly #names = new NameMap<Queue>();
-  readonly #readRanges = new RangeMap<Queue>();
-  readonly #writtenRanges = new RangeMap<Queue>();
+  readonly #readRanges = new RangeQueues();
+  readonly #writtenRanges = new RangeQueues();
   #writers = 0;
   /** Reads conflict only with writes, so while there are none, those of names join no queue yet. */
   #unqueued: Ticket[] = [];
-  #onDrained: (() => void) | undefined;
 
   /** Whether a read, or a write, of the key would surely wait for nothing. */
   isFree(name: string, writes: boolean): boolean {
@@ -35,68 +34,39 @@ export class OrderTable {
 
   enter(footprint: Footprint, call: Call): Ticket {
     const { names, ranges, writes } = footprint;
-    const ticket = this.#issue(footprint, call);
+    const ticket = new Ticket(footprint, call, this.#onRelease);
+    const parent = call.parent?.isInCallback ? call.parent : undefined;
+    this.tickets++;
+    parent?.budget.startWaiting();
+    if (writes && this.#writers++ === 0) this.#queueReads();
     if (this.#writers === 0 && ranges.length === 0) {
       if (this.#unqueued.push(ticket) > 2 * this.tickets + 16) {
         this.#unqueued = this.#unqueued.filter(({ isReleased }) => !isReleased);
       }
       return ticket;
     }
-    const dependents = dependentsOf(call);
-    const mode = writes ? "exclusive" : "shared";
-    if (ranges.length > 0 || this.#hasRanges) {
-      const owned = ranges.map((range) => this.#queueOfRange(range, writes));
-      for (const queue of owned) join(queue, ticket, mode, dependents);
-      for (const index of writes
-        ? [this.#writtenRanges, this.#readRanges]
-        : [this.#writtenRanges]) {
-        if (index.isEmpty) continue;
-        const around = [
-          ...ranges.flatMap((range) => index.overlapping(range)),
-          ...names.flatMap((name) => index.containing(sortKey(name))),
-        ];
-        for (const queue of around) join(queue, ticket, "intent", dependents);
-      }
-    }
-    for (const name of names) join(this.#queueOfName(name), ticket, mode, dependents);
+    const dependents = parent?.holder?.defers?.(ticket) ? undefined : dependentsOf(call);
+    if (ranges.length > 0 || this.#hasRanges) this.#joinRanges(ticket, ranges, dependents);
+    for (const name of names) join(this.#queueOfName(name), ticket, modeOf(ticket), dependents);
     if (ticket.blocked > 0) {
       call.budget.startWaiting();
-      if (call.parent?.isInCallback) call.parent.holder?.onChildBlocked?.();
+      parent?.holder?.onChildBlocked?.(ticket);
     }
     return ticket;
   }
 
-  /** A ticket that is ready once the calls so far on `ranges` have ended. No later one waits for it. */
-  barrier(ranges: readonly Range[], call: Call): Ticket {
-    const overlapping = (range: Range): Queue[] => [
-      ...this.#names.values(range),
-      ...this.#readRanges.overlapping(range),
-      ...this.#writtenRanges.overlapping(range),
-    ];
-    const ticket = this.#issue({ names: NONE, ranges, writes: true }, call);
-    const queue = new Queue(ranges);
-    seed(queue, ranges.flatMap(overlapping), true);
-    join(queue, ticket, "exclusive", dependentsOf(call));
-    return ticket;
-  }
-
-  /** Resolves once no ticket is left. For one caller at a time. */
-  drained(): Promise<void> {
-    return new Promise((resolve) => {
-      this.#onDrained = resolve;
-      if (this.tickets === 0) resolve();
-    });
-  }
-
-  #issue(footprint: Footprint, call: Call): Ticket {
-    this.tickets++;
-    if (footprint.writes && this.#writers++ === 0) this.#queueReads();
-    return new Ticket(footprint, call, this.#onRelease);
+  /** Moves a deferred child to where it would have entered. */
+  static promote(child: Ticket): void {
+    const dependents = dependentsOf(child);
+    for (let place = child.places; place; place = place.sibling) {
+      const first = place.isGranted ? undefined : dependents?.firstIn(place.queue, place.mode);
+      if (first && first !== place) place.queue.moveBefore(place, first);
+    }
   }
 
   readonly #onRelease = ({ writes }: Ticket): void => {
     if (writes) this.#writers--;
-    if (--this.tickets === 0) this.#onDrained?.();
+    this.tickets--;
   };
 
   #queueReads(): void {
@@ -119,16 +89,29 @@ export class OrderTable {
     return queue;
   }
 
-  #queueOfRange(range: Range, writes: boolean): Queue {
-    const index = writes ? this.#writtenRanges : this.#readRanges;
-    let queue = index.get(range);
-    if (!queue) {
-      queue = new Queue(range, index);
-      index.add(range, queue);
-      if (this.#names.size > 0) seed(queue, this.#names.values(range), writes);
+  #joinRanges(ticket: Ticket, ranges: readonly Range[], dependents: Dependents | undefined): void {
+    const { names, writes } = ticket;
+    const [read, written] = [this.#readRanges, this.#writtenRanges];
+    const conflicting = writes ? [written, read] : [written];
+    const seed = (queue: Queue, range: Range): void => {
+      const named = this.#names.size > 0 ? this.#names.values(range) : [];
+      addIntents(queue, [...named, ...conflicting.flatMap((index) => index.inside(range))], writes);
+    };
+    const owned = ranges.map((range) => (writes ? written : read).queueFor(range, seed));
+    for (const queue of owned) join(queue, ticket, modeOf(ticket), dependents);
+    for (const index of conflicting) {
+      if (index.isEmpty) continue;
+      const around = [
+        ...ranges.flatMap((range) => index.around(range)),
+        ...names.flatMap((name) => index.containing(sortKey(name))),
+      ];
+      for (const queue of around) join(queue, ticket, "intent", dependents);
     }
-    return queue;
   }
+}
+
+function modeOf({ writes }: Ticket): Mode {
+  return writes ? "exclusive" : "shared";
 }
 
 function dependentsOf({ parent, overtakes }: Call): Dependents | undefined {
@@ -142,7 +125,7 @@ function join(queue: Queue, ticket: Ticket, mode: Mode, dependents: Dependents |
 }
 
 /** Gives a new range's queue the intents of the calls that are already inside it. */
-function seed(queue: Queue, inside: Iterable<Queue>, withReaders: boolean): void {
+function addIntents(queue: Queue, inside: readonly Queue[], withReaders: boolean): void {
   const tickets = new Set<Ticket>();
   for (const { first } of inside) {
     for (let place = first; place; place = place.next) {

@@ -79,8 +79,8 @@ export class Step implements Work, Holder, Waiter {
   }
 
   onTick(): void {
-    if (this.state === "blocked") this.ticket.inheritTime();
-    else this.creditProgress();
+    this.creditProgress();
+    this.ticket.passOnTime();
     if (this.budget.isSpent) this.timeOut();
   }
 

@@ -1,9 +1,11 @@
 import type { Budget } from "./budget.js";
+import type { CallGroup } from "./call-group.js";
 import type { Footprint } from "./footprint.js";
 
 /** Who takes a ticket. */
 export interface Call {
   readonly budget: Budget;
+  readonly group: CallGroup;
   /** The ticket whose callback made this call, and may be waiting for it. */
   readonly parent: Ticket | undefined;
   /** A ticket in its callback that this call goes ahead of. */
@@ -14,8 +16,10 @@ export interface Call {
 export interface Holder {
   /** The ticket was waiting, and is now ready. */
   onReady(): void;
+  /** Whether this call of its callback is to keep call order until `OrderTable.promote`. */
+  defers?(child: Ticket): boolean;
   /** A call that its callback made has to wait. */
-  onChildBlocked?(): void;
+  onChildBlocked?(child: Ticket): void;
 }
 
 /**
@@ -29,6 +33,7 @@ export class Ticket implements Call {
   readonly names: readonly string[];
   readonly writes: boolean;
   readonly budget: Budget;
+  readonly group: CallGroup;
   parent: Ticket | undefined;
   holder: Holder | undefined;
   /** The first of a list. */
@@ -44,12 +49,14 @@ export class Ticket implements Call {
 
   constructor(
     { names, writes }: Footprint,
-    { budget, parent }: Call,
+    { budget, group, parent }: Call,
     onRelease: (ticket: Ticket) => void,
   ) {
     this.names = names;
     this.writes = writes;
     this.budget = budget;
+    this.group = group;
+    group.begin();
     this.parent = parent;
     // Callbacks that each start the next call would otherwise keep their whole ancestry alive.
     if (parent?.parent?.isInCallback === false) parent.parent = undefined;
@@ -81,10 +88,14 @@ export class Ticket implements Call {
     return undefined;
   }
 
-  /** While it waits: takes over the time that progress has given to those ahead. */
-  inheritTime(): void {
+  /** Takes over the time that progress has given to those ahead, and hands it to its ancestors. */
+  passOnTime(): void {
+    const { budget } = this;
     for (let place = this.places; place && this.blocked > 0; place = place.sibling) {
-      if (!place.isGranted) this.budget.extendTo(place.previous?.ticket.budget.extendedDue ?? 0);
+      if (!place.isGranted) budget.extendTo(place.previous?.ticket.budget.extendedDue ?? 0);
+    }
+    for (let { parent } = this; parent?.isInCallback; parent = parent.parent) {
+      parent.budget.extendTo(budget.extendedDue);
     }
   }
 
@@ -99,6 +110,7 @@ export class Ticket implements Call {
     if (--this.#references !== 0) return;
     this.holder = undefined;
     this.#onRelease(this);
+    this.group.end();
     const due = this.#hasFailed ? this.budget.extendedDue : this.budget.due + this.serviceTime;
     for (; this.places; this.places = this.places.sibling)
       this.places.queue.leave(this.places, due);
@@ -167,28 +179,30 @@ export class Queue<Key = unknown> {
     this.#regrant(next, 0);
   }
 
-  /** Reorders places that are compatible, which changes no grant. */
+  /** Moves a place forward. What it passes must not be under way, unless it is compatible. */
   moveBefore(place: Place, next: Place): void {
+    const { next: left } = place;
     this.#unlink(place);
     this.#link(place, next);
+    for (const changed of [place, next, left]) this.#regrant(changed, 0);
   }
 
-  /** The tickets that this lets in have their budgets extended to `due`. */
+  /** The tickets that this lets in, its parent aside, have their budgets extended to `due`. */
   leave(place: Place, due: number): void {
     if (place.mode !== "intent" && --this.#owners === 0) this.#index?.delete(this.#key);
     this.latest = undefined;
     this.#unlink(place);
-    this.#regrant(place.next, due);
+    this.#regrant(place.next, due, place.ticket.parent);
   }
 
-  #regrant(from: Place | undefined, due: number): void {
+  #regrant(from: Place | undefined, due: number, parent?: Ticket): void {
     for (let place = from; place; place = place.next) {
       const { previous, ticket } = place;
       const isGranted = !previous || (previous.isGranted && previous.isCompatibleWith(place.mode));
       if (isGranted === place.isGranted) return;
       place.isGranted = isGranted;
       ticket.blocked += isGranted ? -1 : 1;
-      if (!ticket.isInCallback) ticket.budget.extendTo(due);
+      if (ticket !== parent) ticket.budget.extendTo(due);
       if (ticket.blocked === 0) ticket.holder?.onReady();
     }
   }

@@ -1,5 +1,5 @@
 import type { Entry } from "../contract/records.js";
-import type { Selection } from "../store/pages.js";
+import type { Selection } from "../names/selection.js";
 
 /** What a KeySet last saw of one store. Never changed, only replaced. */
 export interface Baseline {

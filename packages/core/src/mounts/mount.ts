@@ -13,7 +13,10 @@ import type {
 import type { Commit, Entry, Outcome, Page, Range, Scan } from "../contract/records.js";
 import { KeygroveError, quote } from "../errors.js";
 import { crossPartitionError, namesIn } from "../names/partition.js";
+import { MountSweeps } from "./mount-sweeps.js";
 import { MountTable } from "./mount-table.js";
+
+const MOST_SCANNED_BYTES = 64 * 1024 * 1024;
 
 /**
  * An adapter that sends each subtree of `mounts` to its own adapter, longest prefix first, and the
@@ -69,6 +72,7 @@ class MountedConnection implements Connection {
   readonly #table: MountTable;
   readonly #adapters: readonly Adapter[];
   readonly #connections: readonly Connection[];
+  readonly #sweeps: MountSweeps;
 
   constructor(
     table: MountTable,
@@ -79,6 +83,7 @@ class MountedConnection implements Connection {
     this.#table = table;
     this.#adapters = adapters;
     this.#connections = connections;
+    this.#sweeps = new MountSweeps(connections);
     this.identity = identity;
     this.concurrency = Math.max(...connections.map(({ concurrency = 1 }) => concurrency));
     if (connections.every(({ erase }) => erase)) this.erase = this.#erase;
@@ -105,10 +110,17 @@ class MountedConnection implements Connection {
   }
 
   async scan(scan: Scan, deadline: Deadline): Promise<Page> {
-    const pages = this.#table
-      .divide(scan.ranges)
-      .map(async ({ backend, ranges }) => this.#at(backend).scan({ ...scan, ranges }, deadline));
-    return mergePages(await Promise.all(pages), scan);
+    const shares = this.#table.divide(scan.ranges);
+    // Each backend may fill the whole page, so large ones are merged and cut down one at a time.
+    const together = scan.values ? Math.ceil(MOST_SCANNED_BYTES / scan.maxBytes) : shares.length;
+    let merged: Page[] = [];
+    for (let at = 0; at < shares.length; at += together) {
+      const pages = shares
+        .slice(at, at + together)
+        .map(async ({ backend, ranges }) => this.#at(backend).scan({ ...scan, ranges }, deadline));
+      merged = [mergePages([...merged, ...(await Promise.all(pages))], scan)];
+    }
+    return mergePages(merged, scan);
   }
 
   write(commits: readonly Commit[], deadline: Deadline): Promise<(Outcome | KeygroveError)[]> {
@@ -121,7 +133,7 @@ class MountedConnection implements Connection {
   }
 
   sweep(limit: number, deadline: Deadline): Promise<number> {
-    return sumOfNodes(this.#connections.map(async (each) => each.sweep(limit, deadline)));
+    return this.#sweeps.sweep(limit, deadline);
   }
 
   async watch(listener: ChangeListener, deadline: Deadline): Promise<() => Promise<void>> {

@@ -9,6 +9,16 @@ export function subtree(key: string): Range {
   return key === "" ? EVERYTHING : { start: key, end: key + PAST_SUBTREE };
 }
 
+/** The smallest subtree that holds all of `range`. */
+export function subtreeAround({ start, end }: Range): Range {
+  for (let length = start.length; length > 0; length--) {
+    const endsPart = length === start.length || (start[length] as string) <= PART;
+    const key = start.slice(0, length);
+    if (endsPart && end <= key + PAST_SUBTREE) return subtree(key);
+  }
+  return EVERYTHING;
+}
+
 /** What `ranges` have in common with `bounds`. */
 export function clip(ranges: readonly Range[], bounds: Partial<Range>): Range[] {
   const { start = "", end = PAST_ALL } = bounds;

@@ -24,7 +24,7 @@ export function now(): number {
 
 /** Calls `callback` once, after `milliseconds` of real time, whatever fake timers are installed. */
 export function startTimer(callback: () => void, milliseconds: number): Timer {
-  return new (areTimersFake ? SignalTimer : NativeTimer)(callback, Math.ceil(milliseconds));
+  return new RealTimer(callback, Math.ceil(milliseconds));
 }
 
 /** Resolves after `milliseconds` of real time. With 0, once timers and sockets have had a turn. */
@@ -53,22 +53,25 @@ class NativeTimer implements Timer {
   }
 }
 
-/** `AbortSignal.timeout` is not faked. It holds no process open, so a listening port does that. */
-class SignalTimer implements Timer {
+/** No library fakes `Atomics.waitAsync`. It holds no process open, so a port does that. */
+class AtomicsTimer implements Timer {
   readonly #port = new MessageChannel().port1;
-  readonly #signal: AbortSignal;
+  readonly #cell = new Int32Array(new SharedArrayBuffer(4));
+  #isCancelled = false;
 
   constructor(callback: () => void, milliseconds: number) {
     this.keepAlive(true);
-    this.#signal = AbortSignal.timeout(milliseconds);
-    this.#signal.onabort = () => {
+    const { value } = Atomics.waitAsync(this.#cell, 0, 0, Math.max(1, milliseconds));
+    void Promise.resolve(value).then(() => {
+      if (this.#isCancelled) return;
       this.cancel();
       callback();
-    };
+    });
   }
 
   cancel(): void {
-    this.#signal.onabort = null;
+    this.#isCancelled = true;
+    Atomics.notify(this.#cell, 0);
     this.#port.close();
   }
 
@@ -76,6 +79,8 @@ class SignalTimer implements Timer {
     setReferenced(this.#port, keep);
   }
 }
+
+const RealTimer = areTimersFake && "SharedArrayBuffer" in globalThis ? AtomicsTimer : NativeTimer;
 
 /** Browsers have no such notion. */
 function setReferenced(handle: { ref?(): unknown; unref?(): unknown }, keep: boolean): void {

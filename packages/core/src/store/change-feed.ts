@@ -77,6 +77,6 @@ export class ChangeFeed {
     );
     this.#subscription = undefined;
     // Nobody is left to tell of a failure, and closing the connection ends the hints anyway.
-    if (stopped) this.#engine.keepOpenFor(stopped).catch(() => {});
+    if (stopped) this.#engine.calls.keep(stopped).catch(() => {});
   }
 }

@@ -7,8 +7,9 @@ import { erasing, scanning, writing } from "../engine/work.js";
 import { KeygroveError, quoteSome } from "../errors.js";
 import { partitionOf } from "../names/partition.js";
 import { beyond, clip, partitionAround, partitionOfRanges } from "../names/ranges.js";
+import type { Selection } from "../names/selection.js";
 import { sortKey } from "../names/sort-key.js";
-import { pages, type Selection } from "./pages.js";
+import { pages } from "./pages.js";
 
 /** A step takes about this many keys, and then the rest of the partition that it is in. */
 const KEYS_A_STEP = 2048;

@@ -4,7 +4,8 @@ import type { Entry, Page, Scan } from "../contract/records.js";
 import type { Engine } from "../engine/engine.js";
 import { NONE } from "../engine/footprint.js";
 import { scanning } from "../engine/work.js";
-import { pages, type Selection } from "./pages.js";
+import type { Selection } from "../names/selection.js";
+import { pages } from "./pages.js";
 import type { Listing } from "./store.js";
 import type { View } from "./view.js";
 

@@ -1,32 +1,13 @@
-import type { Entry, Page, Range, Scan } from "../contract/records.js";
-import { beyond, clip, contains } from "../names/ranges.js";
+import type { Entry, Page, Scan } from "../contract/records.js";
+import { beyond, clip } from "../names/ranges.js";
+import { isWithinDepth, type Selection } from "../names/selection.js";
 import { ancestorAt, MINOR, PAST_SUBTREE, sortKey } from "../names/sort-key.js";
-
-/** The keys that a prefix and list options select. */
-export interface Selection {
-  readonly ranges: readonly Range[];
-  /** Keys with more parts are left out. */
-  readonly mostParts: number | undefined;
-  readonly reverse: boolean;
-  /** Infinity for none. */
-  readonly limit: number;
-}
 
 const PAGE_BYTES = 4 * 1024 * 1024;
 /** Pages start small, for a caller who stops early, and double up to the most. */
 const FIRST_PAGE = 128;
 const MOST_VALUES = 1024;
 const MOST_NAMES = 4096;
-
-/** Whether a key is shallow enough for `selection`. */
-export function isWithinDepth({ mostParts }: Selection, name: string): boolean {
-  return mostParts === undefined || ancestorAt(sortKey(name), mostParts) === undefined;
-}
-
-/** Whether `selection`, its limit aside, takes in a key. */
-export function selects(selection: Selection, name: string): boolean {
-  return contains(selection.ranges, sortKey(name)) && isWithinDepth(selection, name);
-}
 
 /** The entries of `selection`, a page at a time. No page is empty. */
 export async function* pages(

@@ -18,7 +18,7 @@ export async function update<V>(
 ): Promise<V> {
   checkFunction("The change", change);
   const revise = revision(view, name, change, NO_ATTRIBUTES);
-  return decodeValue(await updates.apply(name, revise, true)) as V;
+  return decodeValue(await updates.apply(name, revise, true, view.engine.newCall())) as V;
 }
 
 /** `Store.increment` on a full name. */
@@ -44,7 +44,9 @@ export async function increment(
   // Adding neither waits nor makes calls of its own. A schema may do both.
   const runsUserCode = view.hasSchemaFor(name);
   const stored = runsUserCode ? undefined : updates.applyAtOnce(name, revise);
-  return decodeValue(stored ?? (await updates.apply(name, revise, runsUserCode))) as number;
+  return decodeValue(
+    stored ?? (await updates.apply(name, revise, runsUserCode, view.engine.newCall())),
+  ) as number;
 }
 
 /** `ifNew` is what the key gets beside its value if this creates it. */

@@ -5,6 +5,7 @@ import { withinInputLimit } from "../names/input-limit.js";
 import { type KeyInput, KeyPath } from "../names/key-path.js";
 import { invalidKey, NAMESPACES } from "../names/parsed-name.js";
 import { clip } from "../names/ranges.js";
+import type { Selection } from "../names/selection.js";
 import {
   encodeParts,
   MINOR,
@@ -17,7 +18,6 @@ import {
   sortKeyOf,
 } from "../names/sort-key.js";
 import { checkListOptions, rangesOf } from "./list-options.js";
-import type { Selection } from "./pages.js";
 import type { ListOptions } from "./store.js";
 
 /** Sort keys in `range` start with `inner` in the scope, and with `outer` in the store. */

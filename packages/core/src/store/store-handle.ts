@@ -160,7 +160,7 @@ export class StoreHandle<V> implements Store<V> {
   async transaction<R>(body: (tx: Transaction<V>) => Promise<R> | R): Promise<R> {
     const view = this.#open();
     checkFunction("The body", body);
-    return view.keepOpenFor(transact(view, body));
+    return view.engine.calls.keep(transact(view, body));
   }
 
   async update(key: KeyInput, change: (old: V | undefined) => V | Promise<V>): Promise<V> {
@@ -210,7 +210,7 @@ export class StoreHandle<V> implements Store<V> {
       throw invalidArgument("signal", "an AbortSignal", signal);
     }
     const watch = new Watch(view, view.names.select(prefix));
-    return view.engine.keepOpenFor(watch.start(this.#shared.feed, signal));
+    return view.engine.calls.keep(watch.start(this.#shared.feed, signal));
   }
 
   scope<T = V>(
@@ -220,7 +220,10 @@ export class StoreHandle<V> implements Store<V> {
     const view = this.#view;
     checkOptions(options, ["schema"]);
     const names = view.names.nested(prefix);
-    return new StoreHandle(new View<T>(view.engine, names, view, options?.schema), this.#shared);
+    return new StoreHandle(
+      new View<T>(view.engine.nested(), names, view, options?.schema),
+      this.#shared,
+    );
   }
 
   async info(): Promise<StoreInfo> {

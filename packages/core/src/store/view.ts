@@ -23,7 +23,6 @@ export class View<V> {
   readonly engine: Engine;
   readonly names: ScopeNames;
   readonly #closeListeners = new Set<() => void>();
-  readonly #running = new Set<Promise<unknown>>();
   readonly #parent: View<unknown> | undefined;
   /** Innermost first. */
   readonly #schemas: readonly StandardSchemaV1[];
@@ -63,23 +62,11 @@ export class View<V> {
     };
   }
 
-  /** Makes `close`, here and around this view, wait for a transaction. */
-  keepOpenFor<T>(call: Promise<T>): Promise<T> {
-    if (!this.#parent) return this.engine.keepOpenFor(call);
-    const kept = this.#parent.keepOpenFor(call).finally(() => this.#running.delete(call));
-    this.#running.add(call);
-    return kept;
-  }
-
-  /** Refuses new calls, ends watches, and finishes the calls on this view's keys. */
+  /** Refuses new calls, ends watches, and finishes the calls that it has accepted. */
   async close(): Promise<void> {
     this.#isClosed = true;
     for (const listener of this.#closeListeners) listener();
-    if (this.isRoot) return this.engine.close();
-    await Promise.all([
-      this.engine.settled(this.names.select().ranges),
-      Promise.allSettled(this.#running),
-    ]);
+    await (this.isRoot ? this.engine.close() : this.engine.calls.idle());
   }
 
   /** What to store for `value` under the full `name`. Waits only for a schema that does. */

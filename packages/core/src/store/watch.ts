@@ -1,9 +1,10 @@
 import type { Entry, Page, Scan } from "../contract/records.js";
 import { reading, scanning } from "../engine/work.js";
 import { KeygroveError } from "../errors.js";
+import type { Selection } from "../names/selection.js";
 import { startTimer, type Timer } from "../runtime/timers.js";
 import type { ChangeFeed, Subscriber } from "./change-feed.js";
-import { pages, type Selection } from "./pages.js";
+import { pages } from "./pages.js";
 import type { Change } from "./store.js";
 import type { View } from "./view.js";
 

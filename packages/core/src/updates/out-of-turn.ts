@@ -17,7 +17,7 @@ export async function finishOutOfTurn(
 ): Promise<void> {
   const { clock, table } = engine;
   const { name, ticket, content } = update;
-  const { budget, parent } = ticket;
+  const { budget, group, parent } = ticket;
   if (!content) return update.settle();
   // From here on its steps time out for it, and say whether a write was sent.
   clock.remove(update);
@@ -34,12 +34,19 @@ export async function finishOutOfTurn(
   };
 
   // An update that it let in, and that is still in its callback, was called later.
-  const first = table.firstOn(name);
-  const overtakes = first?.holder instanceof Update ? first : undefined;
-  const verdict = await commit(content, { budget, parent, overtakes });
+  const aheadOfLaterUpdate = (): Call => {
+    const first = table.firstOn(name);
+    return {
+      budget,
+      group,
+      parent,
+      overtakes: first?.holder instanceof Update ? first : undefined,
+    };
+  };
+  const verdict = await commit(content, aheadOfLaterUpdate());
   if ("result" in verdict) return update.succeed(verdict.result);
   budget.refund(verdict.took);
   const again = (): Promise<Content> =>
-    rerun(engine, ticket, verdict, attempt, () => update.outOfTries());
+    rerun(engine, aheadOfLaterUpdate(), verdict, attempt, () => update.outOfTries());
   update.succeed(await update.inContext(again));
 }

@@ -42,7 +42,7 @@ export async function rerun<R>(
         turn = engine.fairQueues.enter({ names: [...contended], ranges: NONE, writes: true }, call);
         await engine.ready(turn, late);
       }
-      const verdict = await runGuarded(engine, turn, loss, late, attempt);
+      const verdict = await runGuarded(engine, turn, call.overtakes, loss, late, attempt);
       if (!("result" in verdict)) {
         loss = verdict;
         continue;
@@ -59,16 +59,17 @@ export async function rerun<R>(
 async function runGuarded<R>(
   engine: Engine,
   turn: Ticket,
+  overtakes: Ticket | undefined,
   { reads, took }: Loss,
   late: () => Error,
   attempt: (call: Call, late: () => Error) => Promise<Verdict<R>>,
 ): Promise<Verdict<R>> {
-  const { budget } = turn;
+  const { budget, group } = turn;
   const { clock } = budget;
   turn.isInCallback = true;
   const guard = engine.table.enter(
     { names: reads, ranges: NONE, writes: false },
-    { budget, parent: turn },
+    { budget, group, parent: turn, overtakes },
   );
   // Long enough for this callback, and short enough that those who wait can still write.
   const holdTime = Math.min(Math.max(usualHoldTime(clock), 2 * took), 0.75 * clock.timeout);
@@ -81,7 +82,9 @@ async function runGuarded<R>(
   try {
     await engine.ready(guard, late);
     clock.add(waiter);
-    const verdict = await new Callback(guard).run(() => attempt({ budget, parent: guard }, late));
+    const verdict = await new Callback(guard).run(() =>
+      attempt({ budget, group, parent: guard }, late),
+    );
     guard.release("result" in verdict);
     return verdict;
   } finally {

@@ -47,6 +47,8 @@ export async function commitRound(
     for (const one of members) one.settle({ error });
   } finally {
     for (const one of members) one.commitBudget = undefined;
+    // The leader is the last to let go, so it hands on the time that all of their calls took.
+    ticket.serviceTime = members.reduce((sum, one) => sum + one.ticket.serviceTime, 0);
     // A ttl counts from its commit, so a result that repeats one cannot wait for the next.
     if (round.slow && next && next.content?.ttl === undefined) {
       round.slow.update.headStart = { result: round.slow.result, snapshot: next };
@@ -57,8 +59,11 @@ export async function commitRound(
 
 /** Runs the updates behind the round's members, each on the result so far, until the time `end`. */
 async function gather(round: Round, snapshot: Snapshot, end: number): Promise<void> {
-  let update = followerOf(round.members[0] as Update);
+  const leader = round.members[0] as Update;
+  const { ticket: ahead } = leader;
+  let update = followerOf(leader);
   for (; update?.ticket.budget.allowsWrite && now() < end; update = followerOf(update)) {
+    update.ticket.budget.extendTo(ahead.budget.due + ahead.serviceTime);
     try {
       const result = update.run(round.content ?? snapshot.content);
       if (result instanceof Promise && !(await endsInTime(update, result, end))) {

@@ -3,9 +3,11 @@ import type { Content } from "../contract/records.js";
 import type { Budget } from "../engine/budget.js";
 import { Callback } from "../engine/callback.js";
 import type { Waiter } from "../engine/clock.js";
+import { OrderTable } from "../engine/order-table.js";
 import type { Holder, Ticket } from "../engine/ticket.js";
 import { KeygroveError, quote } from "../errors.js";
 import { type AsyncContext, captureContext } from "../runtime/async-context.js";
+import { sleep } from "../runtime/timers.js";
 import type { Snapshot } from "./snapshot.js";
 
 /** Computes a key's next content from its present one. May run more than once. */
@@ -15,6 +17,7 @@ export type Revision = (current: Content | undefined) => Awaitable<Content>;
 export class Update implements Holder, Waiter {
   readonly name: string;
   readonly ticket: Ticket;
+  readonly calledAt: number;
   readonly revise: Revision;
   /** Resolves to what was stored. */
   readonly result: Promise<Content>;
@@ -37,6 +40,12 @@ export class Update implements Holder, Waiter {
   readonly #context: AsyncContext | undefined;
   readonly #lead: (update: Update) => void;
   #callback: Callback | undefined;
+  /** The calls of its latest run that are keeping call order for now. */
+  #deferred: Ticket[] | undefined;
+  /** A write by its own callback has gone ahead of it on its key. */
+  #hasOverwritten = false;
+  /** False in the runs after that. */
+  #promotes = true;
   #resolve!: (content: Content) => void;
   #reject!: (error: unknown) => void;
 
@@ -49,6 +58,7 @@ export class Update implements Holder, Waiter {
   ) {
     this.name = name;
     this.ticket = ticket;
+    this.calledAt = ticket.budget.clock.time;
     this.revise = revise;
     this.#runsUserCode = runsUserCode;
     this.#context = runsUserCode ? captureContext() : undefined;
@@ -74,6 +84,8 @@ export class Update implements Holder, Waiter {
   run(current: Content | undefined): Awaitable<Content> {
     if (!this.#runsUserCode) return this.revise(current);
     this.hasBlockedChild = false;
+    this.#deferred = undefined;
+    this.#promotes = !this.#hasOverwritten;
     return this.inContext(() => {
       this.#callback = new Callback(this.ticket);
       return this.#callback.run(() => this.revise(current));
@@ -104,15 +116,37 @@ export class Update implements Holder, Waiter {
     this.#lead(this);
   }
 
-  onChildBlocked(): void {
+  /**
+   * A callback need not be waiting for its write. So that keeps call order, and later calls with it,
+   * unless the callback is still pending a turn of the event loop later.
+   */
+  defers({ writes }: Ticket): boolean {
+    return writes || this.#deferred !== undefined;
+  }
+
+  onChildBlocked(child: Ticket): void {
     this.hasBlockedChild = true;
     this.wake?.();
+    if (!this.defers(child) || this.#deferred?.push(child)) return;
+    const deferred = [child];
+    this.#deferred = deferred;
+    // Once a write has overtaken the update on its own key, another would only cause another run.
+    if (this.#promotes) void sleep(0).then(() => this.#promote(deferred));
+  }
+
+  #promote(deferred: readonly Ticket[]): void {
+    if (this.#deferred !== deferred || !this.ticket.isInCallback) return;
+    this.#deferred = undefined;
+    for (const child of deferred) {
+      this.#hasOverwritten ||= child.writes && child.names.includes(this.name);
+      OrderTable.promote(child);
+    }
   }
 
   onTick(): void {
     const { ticket, commitBudget } = this;
     const { budget } = ticket;
-    if (!ticket.isInCallback) ticket.inheritTime();
+    if (!ticket.isInCallback) ticket.passOnTime();
     budget.extendTo(commitBudget?.extendedDue ?? 0);
     this.checkHold?.();
     // A commit that times out as well says for itself whether it was sent.

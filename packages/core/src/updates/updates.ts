@@ -3,26 +3,30 @@ import { holdLimit, usualHoldTime } from "../engine/callback.js";
 import type { Engine } from "../engine/engine.js";
 import { NONE } from "../engine/footprint.js";
 import { listOf } from "../engine/pending-commit.js";
+import type { Call } from "../engine/ticket.js";
 import { reading } from "../engine/work.js";
 import { finishOutOfTurn } from "./out-of-turn.js";
 import { commitRound, followerOf } from "./round.js";
 import { type Snapshot, snapshotOf } from "./snapshot.js";
 import { type Revision, Update } from "./update.js";
 
+/** After this many in a row have yielded, each holds half as long, so that a queue of them ends. */
+const FULL_HOLDS = 3;
+
 /** Read-modify-write of single keys. Each holds its ticket from its read to its commit. */
 export class Updates {
   readonly #engine: Engine;
-  /** How many unsettled updates of each name have given up their tickets. */
-  readonly #yielded = new Map<string, number>();
+  /** The times of the latest yields on a name, as many as such updates are unsettled. */
+  readonly #yields = new Map<string, number[]>();
 
   constructor(engine: Engine) {
     this.#engine = engine;
   }
 
   /** Resolves to the last result of `revise`, once that is stored. */
-  apply(name: string, revise: Revision, runsUserCode: boolean): Promise<Content> {
+  apply(name: string, revise: Revision, runsUserCode: boolean, call: Call): Promise<Content> {
     const footprint = { names: listOf(name), ranges: NONE, writes: true };
-    const ticket = this.#engine.table.enter(footprint, this.#engine.newCall());
+    const ticket = this.#engine.table.enter(footprint, call);
     const update = new Update(name, ticket, revise, runsUserCode, this.#startLeading);
     if (ticket.blocked === 0) update.onReady();
     return update.result;
@@ -87,22 +91,26 @@ export class Updates {
     }
   }
 
-  /** Each update that has yielded halves the time of the next, so that many block as long as two. */
   #limitHold(leader: Update): void {
-    const { name, ticket } = leader;
-    const engine = this.#engine;
-    const count = (change: number): void => {
-      const updates = (this.#yielded.get(name) ?? 0) + change;
-      if (updates === 0) this.#yielded.delete(name);
-      else this.#yielded.set(name, updates);
-    };
-    const holdTime = Math.floor(usualHoldTime(engine.clock) / 2 ** (this.#yielded.get(name) ?? 0));
-    const mustYield = holdLimit([ticket], engine.clock, holdTime);
+    const { name, ticket, calledAt } = leader;
+    const { clock } = this.#engine;
+    const waitedOut =
+      this.#yields
+        .get(name)
+        ?.slice(-16)
+        .filter((at) => at >= calledAt).length ?? 0;
+    const holdTime = usualHoldTime(clock) / 2 ** Math.max(0, waitedOut + 1 - FULL_HOLDS);
+    const mustYield = holdLimit([ticket], clock, Math.floor(holdTime));
     leader.checkHold = () => {
       if (!mustYield()) return;
       leader.checkHold = undefined;
-      count(+1);
-      void engine.keepOpenFor(leader.result.catch(() => {})).then(() => count(-1));
+      const yields = this.#yields.get(name) ?? [];
+      this.#yields.set(name, yields);
+      yields.push(clock.time);
+      void ticket.group.keep(leader.result.catch(() => {})).then(() => {
+        yields.shift();
+        if (yields.length === 0) this.#yields.delete(name);
+      });
       ticket.release(false);
     };
     leader.checkHold();

@@ -18,6 +18,9 @@ const WITHOUT_ITEMS: InspectOptions = {
   showProxy: false,
   sorted: false,
 };
+/** msgpackr and cbor-x cache a view of the same bytes on each buffer that they decode. */
+const VIEW = "dataView";
+const SHOWN_VIEW = /(?<=,\s+)dataView: .*?(, |$)/s;
 const NAME_AFTER_ITEMS = /more items,\s+'?(.*?)'?: /s;
 
 /** An own enumerable property that the stored form of a `type` has no place for, if there is one. */
@@ -36,10 +39,13 @@ export function extraProperty(value: object, type: ObjectType): string | symbol 
 
 /** A list's keys are its indexes and then its names. Only `inspect` can skip the indexes. */
 function nameAfterIndexes(list: object, length: number): string | undefined {
-  if (nodeUtil && length > SHORT_LIST) {
-    return NAME_AFTER_ITEMS.exec(nodeUtil.inspect(list, WITHOUT_ITEMS))?.[1];
+  const hasView = ArrayBuffer.isView(list) && ArrayBuffer.isView(Reflect.get(list, VIEW));
+  // `inspect` looks past a proxy.
+  if (nodeUtil && length > SHORT_LIST && !nodeUtil.types.isProxy(list)) {
+    const shown = nodeUtil.inspect(list, WITHOUT_ITEMS);
+    return NAME_AFTER_ITEMS.exec(hasView ? shown.replace(SHOWN_VIEW, "") : shown)?.[1];
   }
-  const last = Object.keys(list).at(-1);
+  const last = Object.keys(list).findLast((name) => !hasView || name !== VIEW);
   const index = Number(last);
   return index < length && String(index >>> 0) === last ? undefined : last;
 }

@@ -12,12 +12,14 @@ const TYPED_ARRAY: object = Object.getPrototypeOf(Uint8Array.prototype);
 
 /** The milliseconds of a Date, or NaN for an invalid one. Throws on anything but a Date. */
 export function timeOf(date: unknown): number {
-  return getTime.call(date);
+  // A proxy has no time but what it answers.
+  return nodeUtil?.types.isProxy(date) ? Number((date as Date).getTime()) : getTime.call(date);
 }
 
 /** The ISO text of a Date, or null for an invalid one. */
 export function isoTextOf(date: object): string | null {
-  return Number.isNaN(timeOf(date)) ? null : toISOString.call(date);
+  const time = timeOf(date);
+  return Number.isNaN(time) ? null : toISOString.call(new Date(time));
 }
 
 /** The length of a typed array. */

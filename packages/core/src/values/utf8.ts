@@ -1,3 +1,7 @@
+import { builtIn } from "../runtime/built-in.js";
+
+// Jest's jsdom has no such global.
+const { TextDecoder } = builtIn<typeof globalThis>("node:util") ?? globalThis;
 const NOT_ASCII = /[^\0-\x7f]/;
 const strictDecoder = new TextDecoder("utf-8", { fatal: true, ignoreBOM: true });
 

@@ -1,5 +1,5 @@
 // Gives a store one input past a limit after another, and prints the code that each is refused with.
-import { createStore, Key, KeySet, LIMITS, move } from "@keygrove/core";
+import { createStore, Key, KeySet, LIMITS, mount, move } from "@keygrove/core";
 import { hash } from "@keygrove/hash";
 
 const store = createStore(hash());
@@ -84,6 +84,17 @@ calls["transaction that ignores the refusal"] = () =>
 calls["save large values"] = () => store.save(setAll(new KeySet(), 400, megabyte));
 calls["save many keys"] = () =>
   store.save(new KeySet(many(400_000).map((_, at) => new Key(`k${at}`))));
+calls["load across mounts"] = () => {
+  const scan = ({ ranges: [{ start }], maxBytes }) => ({
+    entries: many(Math.floor(maxBytes / 1e6) + 1).map((_, at) => ({
+      name: `${start || "a"}/${100 + at}`,
+      data: Buffer.alloc(1e6, "x").toString(),
+    })),
+    more: true,
+  });
+  const full = { ...hash(), connect: () => ({ scan }) };
+  return createStore(mount(hash(), { b: full, c: full, d: full, e: full, f: full })).load();
+};
 calls["wrong: rope ttl"] = () => store.set("k", 1, { ttl: rope() });
 calls["wrong: rope condition"] = () => store.set("k", 1, { if: rope() });
 calls["wrong: bigint ttl"] = () => store.set("k", 1, { ttl: 1n << 500_000_000n });
