@@ -37,6 +37,13 @@ describe.concurrent("a burst that takes longer than the timeout completes", () =
   });
 });
 
+test("a queue of updates whose callbacks share rounds and wait for the backend completes", async () => {
+  const store = createStore(distant(5).adapter, { timeout: TIMEOUT });
+  const add = (old = 0) => store.get("cfg").then(() => old + 1);
+  await Promise.all(times(500, () => store.update("n", add)));
+  expect(await store.get("n")).toBe(500);
+});
+
 describe.concurrent("a stall gives no call more time", () => {
   /** Makes a call every 20 ms, and gives the most calls that were unsettled at once. */
   async function longestQueue(call) {

@@ -166,6 +166,7 @@ test("closing a scope waits for its slow update, and for no other scope's", asyn
   const calls = [scope.scope("inner").update("n", slowly(1300)), store.get("s/inner/n")];
   const closed = scope.close();
   expect(await firstOf({ update: calls[0], twin: twin.close() })).toBe("twin");
+  expect(await firstOf({ closed, update: calls[0] })).toBe("update");
   await closed;
   expect(await store.get("s/inner/n")).toBe(1);
 });

@@ -131,6 +131,8 @@ test("a getter may store a value of its own, or throw", () => {
 test("a proxy is stored as what it answers, if it answers", () => {
   const reactive = (target) =>
     new Proxy(target, { get: (_, name) => target[name]?.bind?.(target) ?? target[name] });
+  const tagged = hide(SAMPLES.date(), Symbol.toStringTag, "Date");
+  expect(roundTrip(reactive(tagged))).toStrictEqual(SAMPLES.date());
   const padded = new Proxy(SAMPLES["long array"](), {
     ownKeys: (target) => [...Reflect.ownKeys(target), "total"],
     getOwnPropertyDescriptor: (target, name) =>
@@ -140,7 +142,7 @@ test("a proxy is stored as what it answers, if it answers", () => {
   for (const make of [
     SAMPLES.object,
     SAMPLES["long array"],
-    SAMPLES.date,
+
     SAMPLES.map,
     SAMPLES.set,
   ]) {

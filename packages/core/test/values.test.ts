@@ -139,3 +139,14 @@ test.each([
   expect(new Key("k", padded(room)).size).toBe(LIMITS.valueBytes);
   expect(codeOf(() => encodeValue(padded(room + 1)))).toBe("LIMIT_EXCEEDED");
 });
+
+test("long arrays with runs of numbers come back equal", () => {
+  const run = fc.array(fc.double(), { maxLength: 1500, size: "max" });
+  const items = fc.array(fc.oneof(run, fc.constant(["text"]), fc.constant([[1]])), {
+    maxLength: 4,
+  });
+  const property = fc.property(items, (runs) => {
+    expect(decodeValue(encodeValue(runs.flat()))).toStrictEqual(runs.flat());
+  });
+  fc.assert(property, seeded(100));
+});

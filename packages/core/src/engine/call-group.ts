@@ -1,3 +1,5 @@
+import { sleep } from "../runtime/timers.js";
+
 /** Counts the unfinished calls of a handle or a scope, those of the scopes inside it included. */
 export class CallGroup {
   readonly #outer: CallGroup | undefined;
@@ -34,5 +36,10 @@ export class CallGroup {
       this.#onIdle = resolve;
       if (this.#pending === 0) resolve();
     });
+  }
+
+  /** Like `idle`, and gives the last calls time to hand their results to their callers. */
+  async finished(): Promise<void> {
+    if (this.#pending > 0) await this.idle().then(() => sleep(0));
   }
 }

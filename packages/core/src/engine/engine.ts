@@ -185,7 +185,7 @@ export class Engine {
 
   /** Finishes the calls already accepted, then disconnects. */
   async close(): Promise<void> {
-    await this.calls.idle();
+    await this.calls.finished();
     await this.sweeper.stop();
     await this.link.close();
   }

@@ -66,7 +66,7 @@ export class View<V> {
   async close(): Promise<void> {
     this.#isClosed = true;
     for (const listener of this.#closeListeners) listener();
-    await (this.isRoot ? this.engine.close() : this.engine.calls.idle());
+    await (this.isRoot ? this.engine.close() : this.engine.calls.finished());
   }
 
   /** What to store for `value` under the full `name`. Waits only for a schema that does. */

@@ -60,10 +60,11 @@ export async function commitRound(
 /** Runs the updates behind the round's members, each on the result so far, until the time `end`. */
 async function gather(round: Round, snapshot: Snapshot, end: number): Promise<void> {
   const leader = round.members[0] as Update;
-  const { ticket: ahead } = leader;
+  // One that outlasts the round must not lose the time that the backend took for those before it.
+  let due = leader.ticket.budget.due + leader.ticket.serviceTime;
   let update = followerOf(leader);
   for (; update?.ticket.budget.allowsWrite && now() < end; update = followerOf(update)) {
-    update.ticket.budget.extendTo(ahead.budget.due + ahead.serviceTime);
+    update.ticket.budget.extendTo(due);
     try {
       const result = update.run(round.content ?? snapshot.content);
       if (result instanceof Promise && !(await endsInTime(update, result, end))) {
@@ -76,6 +77,7 @@ async function gather(round: Round, snapshot: Snapshot, end: number): Promise<vo
       update.outcome = { error };
     }
     round.members.push(update);
+    due += update.ticket.serviceTime;
   }
 }
 
