@@ -86,6 +86,7 @@ export class Batch {
     } catch (thrown) {
       results = new Array(sent.length).fill(asFault(thrown, writes));
     }
+    budget.clock.read();
     const faults = this.#settleAnswered(sent, results);
     if (!faults) return;
 

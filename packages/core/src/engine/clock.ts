@@ -24,6 +24,7 @@ export class Clock {
   #timer: Timer | undefined;
   #exactTime = 0;
   #readAt = 0;
+  #visitAt = 0;
 
   constructor(timeout: number) {
     this.timeout = timeout;
@@ -63,11 +64,19 @@ export class Clock {
     this.#timer = startTimer(() => {
       this.read();
       this.#timer = undefined;
-      const waiters: Waiter[] = [];
-      for (let one = this.#head.newer; one; one = one.newer) waiters.push(one);
-      if (waiters.length > 0) this.#start();
-      // One waiter's timeout can end another's wait.
-      for (const waiter of waiters) if (waiter.older) waiter.onTick();
+      if (this.#head.newer) this.#start();
+      if (this.time >= this.#visitAt) this.#visitWaiters();
     }, this.tick);
+  }
+
+  #visitWaiters(): void {
+    const startedAt = now();
+    const waiters: Waiter[] = [];
+    for (let one = this.#head.newer; one; one = one.newer) waiters.push(one);
+    // One waiter's timeout can end another's wait.
+    for (const waiter of waiters) if (waiter.older) waiter.onTick();
+    // In a large burst, ticks are skipped so that the visits take about a tenth of the time.
+    this.#visitAt =
+      this.time + Math.min(10 * (now() - startedAt), this.timeout / 5) - this.tick / 2;
   }
 }

@@ -4,7 +4,7 @@ import { load, refresh } from "../configuration/load.js";
 import { lookup } from "../configuration/lookup.js";
 import { save } from "../configuration/save.js";
 import type { Awaitable } from "../contract/adapter.js";
-import type { Commit, Entry, Outcome } from "../contract/records.js";
+import type { Entry } from "../contract/records.js";
 import { oneMutation } from "../engine/pending-commit.js";
 import { reading } from "../engine/work.js";
 import type { LookupTrace } from "../keys/cascade.js";
@@ -20,8 +20,8 @@ import type { ChangeFeed } from "./change-feed.js";
 import { deleteSelection } from "./delete-tree.js";
 import { listing, visitPages } from "./listing.js";
 import { increment, update } from "./revisions.js";
+import { set } from "./set.js";
 import { setMany } from "./set-many.js";
-import { StagedCommit } from "./staged-commit.js";
 import type { StandardSchemaV1 } from "./standard-schema.js";
 import type {
   Atomic,
@@ -36,9 +36,9 @@ import type {
   Transaction,
 } from "./store.js";
 import { transact } from "./transaction.js";
-import { contentOf, View } from "./view.js";
+import { View } from "./view.js";
 import { Watch } from "./watch.js";
-import { attributesOf, checksOf } from "./write-options.js";
+import { checksOf } from "./write-options.js";
 
 /** What coordinates the calls of a handle and all its scopes. */
 export interface Coordinators {
@@ -79,23 +79,13 @@ export class StoreHandle<V> implements Store<V> {
     return (await this.#read(key)) !== undefined;
   }
 
-  async set(key: KeyInput, value: V, options?: SetOptions): Promise<SetResult> {
-    const view = this.#open();
-    const { engine } = view;
-    const name = view.names.full(key);
-    const attributes = attributesOf(options, name);
-    const checks = checksOf(name, options?.if);
-    if (view.hasSchemaFor(name)) {
-      const staged = new StagedCommit(view);
-      staged.set(name, value, attributes);
-      for (const check of checks) staged.check(check);
-      const { commit, outcome } = await staged.apply();
-      return setResult(commit, outcome);
+  // Not async: a suspended frame would be a quarter of the memory that a waiting set holds.
+  set(key: KeyInput, value: V, options?: SetOptions): Promise<SetResult> {
+    try {
+      return Promise.resolve(set(this.#open(), key, value, options));
+    } catch (error) {
+      return Promise.reject(error);
     }
-    const content = contentOf(name, value, attributes);
-    const commit = engine.commitOf(checks, oneMutation(name, content));
-    const outcome = engine.write(commit);
-    return setResult(commit, outcome instanceof Promise ? await outcome : outcome);
   }
 
   async setMany(entries: Iterable<readonly [KeyInput, V, SetOptions?]>): Promise<void> {
@@ -259,8 +249,4 @@ export class StoreHandle<V> implements Store<V> {
     const { engine, names } = this.#open();
     return engine.read(names.full(key));
   }
-}
-
-function setResult({ version }: Commit, outcome: Outcome): SetResult {
-  return outcome.ok ? { ok: true, created: !outcome.existed[0], version } : { ok: false };
 }

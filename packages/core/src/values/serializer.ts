@@ -146,12 +146,13 @@ class Serializer {
     const { length } = items;
     this.#out.requireRoom(length);
     this.#out.byte(OPEN_BRACKET);
-    // JSON.stringify writes a run of numbers, as in a vector, twice as fast as one by one.
+    // JSON.stringify writes a run of fractions, as in a vector, twice as fast as one by one.
     const run: number[] = [];
     const gathers = length > LEAST_RUN && !("toJSON" in run);
     for (let index = 0; index < length; index++) {
       const item = items[index];
-      const isGathered = gathers && Number.isFinite(item) && !Object.is(item, -0);
+      const isWorthIt = gathers && (run.length > 0 || !Number.isInteger(item));
+      const isGathered = isWorthIt && Number.isFinite(item) && !Object.is(item, -0);
       if (!isGathered || run.length === LONGEST_RUN) this.#flushRun(run, index);
       if (isGathered) run.push(item as number);
       else this.#item(index, item);
