@@ -154,12 +154,12 @@ export class Queue<Key = unknown> {
   last: Place | undefined;
   /** Lets a ticket that names a key twice join once. */
   latest: Ticket | undefined;
-  readonly #index: { delete(key: Key): void } | undefined;
+  readonly #index: { delete(key: Key): void };
   readonly #key: Key;
   #owners = 0;
 
   /** It leaves `index` with its last reader or writer, after which an intent means nothing. */
-  constructor(key: Key, index?: { delete(key: Key): void }) {
+  constructor(key: Key, index: { delete(key: Key): void }) {
     this.#key = key;
     this.#index = index;
   }
@@ -189,7 +189,7 @@ export class Queue<Key = unknown> {
 
   /** The tickets that this lets in, its parent aside, have their budgets extended to `due`. */
   leave(place: Place, due: number): void {
-    if (place.mode !== "intent" && --this.#owners === 0) this.#index?.delete(this.#key);
+    if (place.mode !== "intent" && --this.#owners === 0) this.#index.delete(this.#key);
     this.latest = undefined;
     this.#unlink(place);
     this.#regrant(place.next, due, place.ticket.parent);

@@ -44,8 +44,8 @@ export class Update implements Holder, Waiter {
   #deferred: Ticket[] | undefined;
   /** A write by its own callback has gone ahead of it on its key. */
   #hasOverwritten = false;
-  /** False in the runs after that. */
-  #promotes = true;
+  /** False in the runs after that, or each would cause another. */
+  #mayOverwrite = true;
   #resolve!: (content: Content) => void;
   #reject!: (error: unknown) => void;
 
@@ -85,7 +85,7 @@ export class Update implements Holder, Waiter {
     if (!this.#runsUserCode) return this.revise(current);
     this.hasBlockedChild = false;
     this.#deferred = undefined;
-    this.#promotes = !this.#hasOverwritten;
+    this.#mayOverwrite = !this.#hasOverwritten;
     return this.inContext(() => {
       this.#callback = new Callback(this.ticket);
       return this.#callback.run(() => this.revise(current));
@@ -130,16 +130,16 @@ export class Update implements Holder, Waiter {
     if (!this.defers(child) || this.#deferred?.push(child)) return;
     const deferred = [child];
     this.#deferred = deferred;
-    // Once a write has overtaken the update on its own key, another would only cause another run.
-    if (this.#promotes) void sleep(0).then(() => this.#promote(deferred));
+    void sleep(0).then(() => this.#promote(deferred));
   }
 
   #promote(deferred: readonly Ticket[]): void {
     if (this.#deferred !== deferred || !this.ticket.isInCallback) return;
     this.#deferred = undefined;
     for (const child of deferred) {
-      this.#hasOverwritten ||= child.writes && child.names.includes(this.name);
-      OrderTable.promote(child);
+      const overwrites = child.writes && child.names.includes(this.name);
+      this.#hasOverwritten ||= overwrites;
+      if (this.#mayOverwrite || !overwrites) OrderTable.promote(child);
     }
   }
 
