@@ -12,6 +12,8 @@ import { type Revision, Update } from "./update.js";
 
 /** After this many in a row have yielded, each holds half as long, so that a queue of them ends. */
 const FULL_HOLDS = 3;
+/** Enough to halve any hold down to nothing. */
+const YIELDS_COUNTED = 16;
 
 /** Read-modify-write of single keys. Each holds its ticket from its read to its commit. */
 export class Updates {
@@ -84,9 +86,10 @@ export class Updates {
       return snapshotOf(name, await this.#engine.step(ticket, reading(name)));
     } catch (error) {
       // A fault is that of all who would have shared the read. Running out of time is not.
+      if (!ticket.budget.allowsWrite) throw error;
       const sharing: Update[] = [];
       for (let next = followerOf(leader); next; next = followerOf(next)) sharing.push(next);
-      if (ticket.budget.allowsWrite) for (const update of sharing) update.fail(error);
+      for (const update of sharing) update.fail(error);
       throw error;
     }
   }
@@ -94,11 +97,8 @@ export class Updates {
   #limitHold(leader: Update): void {
     const { name, ticket, calledAt } = leader;
     const { clock } = this.#engine;
-    const waitedOut =
-      this.#yields
-        .get(name)
-        ?.slice(-16)
-        .filter((at) => at >= calledAt).length ?? 0;
+    const recent = this.#yields.get(name)?.slice(-YIELDS_COUNTED) ?? [];
+    const waitedOut = recent.filter((at) => at >= calledAt).length;
     const holdTime = usualHoldTime(clock) / 2 ** Math.max(0, waitedOut + 1 - FULL_HOLDS);
     const mustYield = holdLimit([ticket], clock, Math.floor(holdTime));
     leader.checkHold = () => {
