@@ -40,11 +40,6 @@ export function contains(ranges: readonly Range[], key: string): boolean {
   return ranges.some(({ start, end }) => start <= key && key < end);
 }
 
-/** Whether a key could lie in both. */
-export function intersect(some: readonly Range[], others: readonly Range[]): boolean {
-  return some.some((one) => others.some((other) => one.start < other.end && other.start < one.end));
-}
-
 /** The partition around a sort key or bound. Its `start` identifies it. */
 export function partitionAround(key: string): Range {
   if (key >= PAST_TEXT) return { start: PAST_TEXT, end: PAST_ALL };
