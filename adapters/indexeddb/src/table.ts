@@ -64,7 +64,7 @@ export class Table {
   /** The rows of a range, expired or not. `wanted` is a guess at how many will be taken. */
   async *rowsIn(range: Range, reverse: boolean, wanted: number): AsyncGenerator<Row> {
     if (reverse) {
-      // `getAll` is several times as fast, and only goes forwards.
+      // `getAll`, which spares a request for each row, only goes forwards.
       for await (const { value } of steps(this.entries.openCursor(this.rangeOf(range), "prev")))
         yield checked(value);
       return;

@@ -3,6 +3,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { createStore, type Store } from "@keygrove/core";
 import { hash } from "@keygrove/hash";
+import { migrate, open } from "keygrove";
 import { createStorage, prefixStorage, restoreSnapshot, type Storage, snapshot } from "unstorage";
 import fsLite from "unstorage/drivers/fs-lite";
 import { afterEach, beforeEach, expect, onTestFinished, test, vi } from "vitest";
@@ -210,4 +211,19 @@ test("with a URL it opens on first use, and dispose closes that store", async ()
   expect(await own.getItem("k")).toBe("v");
   await own.dispose();
   expect(() => storageWith({ url: "memory:" })).toThrow('Unknown option "store"');
+});
+
+test("with next it follows a move", async () => {
+  const folder = mkdtempSync(join(tmpdir(), "keygrove-"));
+  const [url, next] = ["old.db", "new.db"].map((name) => `sqlite:${join(folder, name)}`);
+  const own = createStorage({ driver: keygroveDriver({ url, next }) });
+  onTestFinished(() => own.dispose().finally(() => rmSync(folder, { recursive: true })));
+  await own.setItem("before", 1);
+  await migrate(url, next);
+  await own.setItem("after", 2);
+  await using moved = await open(next);
+  expect(await createStorage({ driver: keygroveDriver({ store: moved }) }).getKeys()).toEqual([
+    "after",
+    "before",
+  ]);
 });

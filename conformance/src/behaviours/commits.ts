@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
 import type { Store } from "@keygrove/core";
+import { observing } from "../direct/interleavings.js";
 import { assertContents, existingKey, refuses, versionOf } from "../suite/assertions.js";
 import { type Behaviour, rule, ruleIf } from "../suite/case.js";
-import { during } from "../suite/race.js";
 import { HOUR, numbered } from "../suite/samples.js";
 
 function setAll(store: Store, names: readonly string[], value: unknown): Promise<string> {
@@ -111,7 +111,7 @@ export const commits: Behaviour = {
         for (let round = 1; round <= 30; round++) await setAll(store, names, round);
       }
       await setAll(store, names, 0);
-      await during(write(), async () => {
+      await observing(write, async () => {
         const listed = (await reader.list("p").toArray()).map((key) => key.value);
         const loaded = (await reader.load("p")).toArray().map((key) => key.value);
         for (const seen of [listed, loaded, await reader.getMany(names)]) {

@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
 import type { ListOptions } from "@keygrove/core";
+import { observing } from "../direct/interleavings.js";
 import { assertContents, assertListing, refuses } from "../suite/assertions.js";
 import { type Behaviour, rule, ruleIf } from "../suite/case.js";
-import { during } from "../suite/race.js";
 import { fill, numbered } from "../suite/samples.js";
 
 /** Deleting many keys at once. */
@@ -62,13 +62,16 @@ export const deleteTree: Behaviour = {
       const names = numbered("p/-/", 2500);
       const reader = await open();
       await fill(store, names);
-      await during(store.deleteTree("p"), async () => {
-        const ends = [...names.slice(0, 1), ...names.slice(-1)];
-        for (const [first = "", second = ""] of [ends, ends.toReversed()]) {
-          const half = !(await reader.has(first)) && (await reader.has(second));
-          assert.ok(!half, `${first} was gone while ${second} was still there.`);
-        }
-      });
+      await observing(
+        () => store.deleteTree("p"),
+        async () => {
+          const ends = [...names.slice(0, 1), ...names.slice(-1)];
+          for (const [first = "", second = ""] of [ends, ends.toReversed()]) {
+            const half = !(await reader.has(first)) && (await reader.has(second));
+            assert.ok(!half, `${first} was gone while ${second} was still there.`);
+          }
+        },
+      );
       await assertContents(reader, {});
     }),
 

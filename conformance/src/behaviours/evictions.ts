@@ -1,12 +1,12 @@
 import assert from "node:assert/strict";
 import { cache, lock, type Store } from "@keygrove/core";
 import { deadlineIn } from "@keygrove/core/adapter";
+import { observing } from "../direct/interleavings.js";
 import { eventually, refuses } from "../suite/assertions.js";
 import { type Behaviour, type Case, type Need, rule, ruleIf } from "../suite/case.js";
 import type { Context } from "../suite/context.js";
 import { Follower } from "../suite/follower.js";
 import { Gate } from "../suite/gate.js";
-import { during } from "../suite/race.js";
 import { fill, HOUR, numbered, outlive, times } from "../suite/samples.js";
 
 /** A case on a handle with this bound. An adapter without `evict` must refuse the option instead. */
@@ -88,9 +88,12 @@ export const evictions: Behaviour = {
         for (let turn = 0; turn < 8; turn++) await store.set(["t", caller, turn], 1, { ttl: HOUR });
       };
       let most = 0;
-      await during(Promise.all(times(200, write)), async () => {
-        most = Math.max(most, await store.count());
-      });
+      await observing(
+        () => Promise.all(times(200, write)),
+        async () => {
+          most = Math.max(most, await store.count());
+        },
+      );
       assert.ok(most <= 600, `${most} keys had an expiry.`);
       await eventually(async () => assert.equal(await store.count(), 500));
     }),

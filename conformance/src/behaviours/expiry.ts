@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import type { Store } from "@keygrove/core";
 import { deadlineIn } from "@keygrove/core/adapter";
+import { observing } from "../direct/interleavings.js";
 import {
   assertContents,
   assertListing,
@@ -10,7 +11,6 @@ import {
 } from "../suite/assertions.js";
 import { type Behaviour, rule, ruleIf } from "../suite/case.js";
 import type { Context } from "../suite/context.js";
-import { during } from "../suite/race.js";
 import { HOUR, MOMENT, numbered, outlive } from "../suite/samples.js";
 
 /** How far the backend's clock may be from ours. */
@@ -126,7 +126,7 @@ export const expiry: Behaviour = {
           await writer.atomic().delete(first).delete(last).commit();
         }
       };
-      await during(write(), async () => {
+      await observing(write, async () => {
         const [a, z] = (await reader.list("t").toArray()).map(({ value }) => value);
         assert.equal(a, z, `One page showed half of a commit: ${a} and ${z}.`);
       });

@@ -1,7 +1,8 @@
 import assert from "node:assert/strict";
 import type { Store } from "@keygrove/core";
+import { observing } from "../direct/interleavings.js";
 import { type Behaviour, ruleIf } from "../suite/case.js";
-import { during, race } from "../suite/race.js";
+import { race } from "../suite/race.js";
 import { numbered } from "../suite/samples.js";
 
 const ACCOUNTS: readonly string[] = numbered("bank/-/", 5);
@@ -51,7 +52,10 @@ export const invariants: Behaviour = {
         }
       });
       const seen = new Set<string>();
-      await during(transfers, async () => void seen.add(String(await audit(auditor))));
+      await observing(
+        () => transfers,
+        async () => void seen.add(String(await audit(auditor))),
+      );
       seen.add(String(await audit(auditor)));
       seen.delete(String(ACCOUNTS.map(() => 100)));
       assert.ok(seen.size > 0, "No money moved.");

@@ -4,30 +4,23 @@ import { KeygroveError } from "@keygrove/core";
 import {
   type Commit,
   type Connection,
-  type Deadline,
-  deadlineIn,
   EVERYTHING,
   type Migration,
   type Scan,
   type StoreState,
 } from "@keygrove/core/adapter";
+import { ample, WHOLE } from "../direct/client.js";
+import { commit, set } from "../direct/records.js";
 import { eventually, refuses } from "../suite/assertions.js";
 import { type Behaviour, type Case, ruleIf } from "../suite/case.js";
 import type { Context } from "../suite/context.js";
 import { refusesToMove } from "../suite/moves.js";
 import { HOUR, MOMENT, numbered, outlive, times } from "../suite/samples.js";
 
-const ALL: Scan = {
-  ranges: [EVERYTHING],
-  reverse: false,
-  limit: 1000,
-  maxBytes: 1e6,
-  values: true,
-};
+const ALL: Scan = { ...WHOLE, ranges: [EVERYTHING] };
 /** Enough to reach every node of a backend that has several. */
 const NAMES: readonly string[] = numbered("k", 200);
 
-const soon = (): Deadline => deadlineIn(10_000);
 const stateAt = (revision: number, access: StoreState["access"]): StoreState => ({
   revision,
   access,
@@ -35,8 +28,7 @@ const stateAt = (revision: number, access: StoreState["access"]): StoreState => 
 });
 
 function setting(name: string, version: string, expiresAt?: number): Commit {
-  const content = { kind: "text", data: name, meta: undefined, ttl: undefined, expiresAt } as const;
-  return { version, checks: [], mutations: [{ name, content }] };
+  return commit([set(name, { data: name, expiresAt })], [], version);
 }
 
 /** A case for two connections: the migrator's, and an app's that was made before it. */
@@ -60,7 +52,7 @@ async function assertRefused(member: string, call: () => unknown): Promise<void>
 }
 
 async function namesIn(migration: Migration): Promise<string[]> {
-  return (await migration.scan(ALL, soon())).entries.map(({ name }) => name);
+  return (await migration.scan(ALL, ample())).entries.map(({ name }) => name);
 }
 
 /** The contract of `Connection.migration`. */
@@ -68,40 +60,40 @@ export const states: Behaviour = {
   name: "the state of a store",
   cases: [
     withStates("a state is stored by compare-and-set, and is no key", async (migration, app) => {
-      const before = await migration.readState(soon());
+      const before = await migration.readState(ample());
       assert.equal(before.state, undefined);
       assert.ok(Math.abs(before.now - Date.now()) < HOUR, `The clock reads ${before.now}.`);
       const [first, second] = [stateAt(5, "open"), stateAt(2 ** 52 + 1, "open")];
-      assert.equal(await migration.writeState(4, first, soon()), false);
-      assert.equal(await migration.writeState(0, first, soon()), true);
-      assert.equal(await migration.writeState(0, first, soon()), true, "A repeat is no conflict.");
-      assert.equal(await migration.writeState(0, { ...first, note: "another" }, soon()), false);
-      assert.equal(await migration.writeState(5, second, soon()), true);
-      assert.equal(await migration.writeState(0, first, soon()), false);
-      assert.deepEqual((await app.scan(ALL, soon())).entries, []);
-      assert.equal((await app.count?.([EVERYTHING], 100, soon()))?.count ?? 0, 0);
-      assert.equal(await app.erase?.([EVERYTHING], soon()), 0);
-      assert.deepEqual((await app.migration?.readState(soon()))?.state, second);
+      assert.equal(await migration.writeState(4, first, ample()), false);
+      assert.equal(await migration.writeState(0, first, ample()), true);
+      assert.equal(await migration.writeState(0, first, ample()), true, "A repeat is no conflict.");
+      assert.equal(await migration.writeState(0, { ...first, note: "another" }, ample()), false);
+      assert.equal(await migration.writeState(5, second, ample()), true);
+      assert.equal(await migration.writeState(0, first, ample()), false);
+      assert.deepEqual((await app.scan(ALL, ample())).entries, []);
+      assert.equal((await app.count?.([EVERYTHING], 100, ample()))?.count ?? 0, 0);
+      assert.equal(await app.erase?.([EVERYTHING], ample()), 0);
+      assert.deepEqual((await app.migration?.readState(ample()))?.state, second);
     }),
 
     withStates("of ten racing changes of state one wins", async (_migration, _app, { connect }) => {
       const racers = await Promise.all(times(10, connect));
       const wins = await Promise.all(
         racers.map(({ migration }, at) =>
-          migration?.writeState(0, stateAt(at + 1, "paused"), soon()),
+          migration?.writeState(0, stateAt(at + 1, "paused"), ample()),
         ),
       );
       assert.equal(wins.filter(Boolean).length, 1, `Winners: ${wins}`);
-      const reading = await racers[0]?.migration?.readState(soon());
+      const reading = await racers[0]?.migration?.readState(ample());
       assert.equal(reading?.state?.revision, wins.indexOf(true) + 1);
     }),
 
     withStates("a store that is not open refuses every call", async (migration, app) => {
       await app.write(
         [setting("kept", "v1"), setting("expiring", "v2", Date.now() + HOUR)],
-        soon(),
+        ample(),
       );
-      await app.write([setting("expired", "v3", Date.now() + MOMENT)], soon());
+      await app.write([setting("expired", "v3", Date.now() + MOMENT)], ample());
       const names = ["kept", ...NAMES];
       const onlyChecks = names.map(
         (name): Commit => ({
@@ -123,38 +115,38 @@ export const states: Behaviour = {
       }));
       const calls: [member: keyof Connection, call: () => unknown][] = [
         ["readNow", () => app.readNow?.("kept")],
-        ["read", () => app.read(names, soon())],
-        ["read", () => app.read(["kept"], soon())],
-        ["scan", () => app.scan(ALL, soon())],
-        ["count", () => app.count?.([EVERYTHING], 100, soon())],
-        ["ping", () => app.ping?.(soon())],
-        ["write", () => app.write([setting("kept", "v")], soon())],
+        ["read", () => app.read(names, ample())],
+        ["read", () => app.read(["kept"], ample())],
+        ["scan", () => app.scan(ALL, ample())],
+        ["count", () => app.count?.([EVERYTHING], 100, ample())],
+        ["ping", () => app.ping?.(ample())],
+        ["write", () => app.write([setting("kept", "v")], ample())],
         [
           "write",
           () =>
             app.write(
               names.map((name) => setting(name, "v")),
-              soon(),
+              ample(),
             ),
         ],
-        ["write", () => app.write(onlyChecks, soon())],
-        ["write", () => app.write(deletes, soon())],
+        ["write", () => app.write(onlyChecks, ample())],
+        ["write", () => app.write(deletes, ample())],
         ["writeNow", () => app.writeNow?.(setting("kept", "v"))],
         ["writeNow", () => app.writeNow?.(onlyChecks[1] as Commit)],
-        ["increment", () => app.increment?.(writes, soon())],
-        ["increment", () => app.increment?.(writes.slice(1, 2), soon())],
-        ["expire", () => app.expire?.(writes, soon())],
-        ["erase", () => app.erase?.([EVERYTHING], soon())],
+        ["increment", () => app.increment?.(writes, ample())],
+        ["increment", () => app.increment?.(writes.slice(1, 2), ample())],
+        ["expire", () => app.expire?.(writes, ample())],
+        ["erase", () => app.erase?.([EVERYTHING], ample())],
       ];
       for (const [at, access] of (["paused", "closed"] as const).entries()) {
         if (at === 0) app.readNow?.("kept");
-        assert.equal(await migration.writeState(at, stateAt(at + 1, access), soon()), true);
+        assert.equal(await migration.writeState(at, stateAt(at + 1, access), ample()), true);
         for (const [member, call] of calls) if (app[member]) await assertRefused(member, call);
-        const stop = await app.watch?.({ changed() {}, missed() {} }, soon());
+        const stop = await app.watch?.({ changed() {}, missed() {} }, ample());
         await stop?.();
         await outlive(MOMENT);
         const eviction = { keep: 1, limit: 10, sparedMetaStart: "-" };
-        for (const remove of [() => app.sweep(10, soon()), () => app.evict?.(eviction, soon())])
+        for (const remove of [() => app.sweep(10, ample()), () => app.evict?.(eviction, ample())])
           assert.equal(
             (await (async () => remove())().catch(() => 0)) ?? 0,
             0,
@@ -162,8 +154,8 @@ export const states: Behaviour = {
           );
       }
       assert.deepEqual(await namesIn(migration), ["expiring", "kept"]);
-      assert.equal(await migration.writeState(2, stateAt(3, "open"), soon()), true);
-      assert.deepEqual(await app.write([setting("kept", "v4")], soon()), [
+      assert.equal(await migration.writeState(2, stateAt(3, "open"), ample()), true);
+      assert.deepEqual(await app.write([setting("kept", "v4")], ample()), [
         { ok: true, existed: [true] },
       ]);
     }),
@@ -173,7 +165,7 @@ export const states: Behaviour = {
       const write = async (writer: number): Promise<void> => {
         for (let turn = 0; ; turn++) {
           const name = `w${writer}-${turn}`;
-          const [outcome] = await (async () => app.write([setting(name, name)], soon()))().catch(
+          const [outcome] = await (async () => app.write([setting(name, name)], ample()))().catch(
             (thrown) => [thrown],
           );
           if (outcome instanceof Error)
@@ -185,9 +177,8 @@ export const states: Behaviour = {
       const writing = Promise.all(times(4, write));
       writing.catch(() => {});
       await eventually(() => assert.ok(applied.length >= 20));
-      await migration.writeState(0, stateAt(1, "paused"), soon());
-      const scan = { ...ALL, limit: 100_000, maxBytes: 1e7 };
-      const found = (await migration.scan(scan, soon())).entries.map(({ name }) => name);
+      await migration.writeState(0, stateAt(1, "paused"), ample());
+      const found = (await migration.scan(ALL, ample())).entries.map(({ name }) => name);
       await writing;
       assert.deepEqual(found.toSorted(), applied.toSorted());
     }),
@@ -200,9 +191,9 @@ export const states: Behaviour = {
           setting(name, `v${at % 7}`, at % 2 ? expiresAt : undefined),
         );
         const fill = async (revision: number, commits: Commit[]): Promise<void> =>
-          migration.fill(revision, commits, soon());
+          migration.fill(revision, commits, ample());
         await refuses("MOVED", fill(0, copies));
-        await migration.writeState(0, stateAt(10, "closed"), soon());
+        await migration.writeState(0, stateAt(10, "closed"), ample());
         for (const commits of [copies, []]) await refuses("MOVED", fill(1, commits));
         assert.deepEqual(await namesIn(migration), []);
         await fill(10, []);
@@ -214,11 +205,11 @@ export const states: Behaviour = {
             mutations: [{ name: NAMES[0] as string, content: undefined }],
           },
         ]);
-        await assertRefused("read", () => app.read(NAMES, soon()));
-        await migration.writeState(10, stateAt(11, "open"), soon());
+        await assertRefused("read", () => app.read(NAMES, ample()));
+        await migration.writeState(10, stateAt(11, "open"), ample());
         for (const revision of [10, 11]) await refuses("MOVED", fill(revision, copies));
         for (const reader of [app, migration]) {
-          const entries = await reader.read(NAMES, soon());
+          const entries = await reader.read(NAMES, ample());
           assert.deepEqual(
             entries.map(
               (entry) => entry && !(entry instanceof Error) && [entry.version, entry.expiresAt],
@@ -232,28 +223,28 @@ export const states: Behaviour = {
     ),
 
     withStates("the change log has all that came before a pause", async (migration, app) => {
-      await app.write([setting("erased", "v0"), setting("renewed", "v0")], soon());
+      await app.write([setting("erased", "v0"), setting("renewed", "v0")], ample());
       const log = migration.changeLog();
       try {
-        await log.start(soon());
-        await app.erase?.([{ start: "erased", end: "f" }], soon());
+        await log.start(ample());
+        await app.erase?.([{ start: "erased", end: "f" }], ample());
         const change = { version: "v1", ttl: HOUR, ifVersion: undefined, expiresAt: undefined };
-        const [wasRenewed] = (await app.expire?.([{ ...change, name: "renewed" }], soon())) ?? [];
+        const [wasRenewed] = (await app.expire?.([{ ...change, name: "renewed" }], ample())) ?? [];
         const [before] =
-          (await app.increment?.([{ ...change, name: "counted", amounts: [1] }], soon())) ?? [];
-        await Promise.all(NAMES.map((name) => app.write([setting(name, "v2")], soon())));
-        await migration.writeState(0, stateAt(1, "paused"), soon());
+          (await app.increment?.([{ ...change, name: "counted", amounts: [1] }], ample())) ?? [];
+        await Promise.all(NAMES.map((name) => app.write([setting(name, "v2")], ample())));
+        await migration.writeState(0, stateAt(1, "paused"), ample());
         const expected = [
           before === 0 ? ["counted"] : [],
           "erased",
           NAMES,
           wasRenewed ? ["renewed"] : [],
         ];
-        assert.deepEqual([...new Set(await log.read(soon()))].sort(), expected.flat());
-        await migration.writeState(1, stateAt(2, "open"), soon());
-        await app.write([setting("later", "v3")], soon());
-        assert.equal(await log.renew(soon()), true);
-        assert.ok((await log.read(soon()))?.includes("later"), "A thaw broke the log.");
+        assert.deepEqual([...new Set(await log.read(ample()))].sort(), expected.flat());
+        await migration.writeState(1, stateAt(2, "open"), ample());
+        await app.write([setting("later", "v3")], ample());
+        assert.equal(await log.renew(ample()), true);
+        assert.ok((await log.read(ample()))?.includes("later"), "A thaw broke the log.");
       } finally {
         log.stop?.();
       }
@@ -263,11 +254,11 @@ export const states: Behaviour = {
       "watchers hear that a store has closed, and opened again",
       async (migration, app) => {
         let missed = 0;
-        const stop = await app.watch?.({ changed() {}, missed: () => void missed++ }, soon());
+        const stop = await app.watch?.({ changed() {}, missed: () => void missed++ }, ample());
         try {
           for (const [at, access] of (["closed", "open"] as const).entries()) {
             const before = missed;
-            await migration.writeState(at, stateAt(at + 1, access), soon());
+            await migration.writeState(at, stateAt(at + 1, access), ample());
             await eventually(() =>
               assert.ok(!stop || missed > before, `Nothing was said of "${access}".`),
             );
@@ -282,10 +273,10 @@ export const states: Behaviour = {
       "a closed store leaves its neighbour alone",
       async (migration, _app, { another }) => {
         const neighbour = await another();
-        await migration.writeState(0, stateAt(1, "closed"), soon());
+        await migration.writeState(0, stateAt(1, "closed"), ample());
         await neighbour.store.set("k", 1);
         assert.equal(await neighbour.store.delete("k"), true);
-        const reading = await (await neighbour.connect()).migration?.readState(soon());
+        const reading = await (await neighbour.connect()).migration?.readState(ample());
         assert.equal(reading?.state, undefined);
       },
     ),

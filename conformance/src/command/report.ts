@@ -1,4 +1,4 @@
-import type { Capabilities } from "@keygrove/core/adapter";
+import type { Capabilities, Connection } from "@keygrove/core/adapter";
 import { type Case, type Randomness, reasonToLeaveOut, rule } from "../suite/case.js";
 import type { Target } from "../suite/context.js";
 import { ISOLATION, type IsolationError } from "../suite/isolation.js";
@@ -38,24 +38,12 @@ export interface Observer {
 export interface Backend {
   readonly name: string;
   readonly capabilities: Capabilities;
-  /** The optional members that cases are about, and that its connections have. */
-  readonly members: ReadonlySet<Case["member"]>;
   readonly mayDrop: boolean;
+  /** Whether its connections have an optional member. */
+  has(member: keyof Connection): boolean;
 }
 
 type Outcome = Pick<CaseResult, "status" | "detail">;
-
-const MEMBERS = [
-  "erase",
-  "count",
-  "increment",
-  "expire",
-  "evict",
-  "watch",
-  "nextSweep",
-  "drop",
-  "migration",
-] as const;
 
 /** Runs the cases that apply. Rejects if the backend cannot be reached, or on the signal. */
 export async function runSuite(
@@ -105,8 +93,7 @@ export async function identify(target: Target, signal?: AbortSignal): Promise<Ba
     const name = (await store.info()).backend;
     await closeAll();
     const connection = await connect();
-    const members = new Set(MEMBERS.filter((member) => connection[member]));
-    found = { name, capabilities, members, mayDrop };
+    found = { name, capabilities, mayDrop, has: (member) => Boolean(connection[member]) };
   });
   await runCase(probe, target, signal);
   return found;
@@ -116,7 +103,7 @@ function withoutRunning(testCase: Case, backend: Backend): Outcome | undefined {
   const { member } = testCase;
   const reason = reasonToLeaveOut(testCase, backend.capabilities);
   if (reason) return { status: "left out", detail: reason };
-  if (member && !backend.members.has(member))
+  if (member && !backend.has(member))
     return { status: "passed", detail: `the adapter has no ${member}` };
   if (member === "drop" && !backend.mayDrop)
     return {

@@ -13,7 +13,7 @@ export async function targetOf({ source, disposable }: Request): Promise<Target>
   const target = await fromModule(source.module);
   if (disposable) return { ...target, disposable };
   const cautious = { ...target, disposable: false };
-  if (!(await identify(cautious)).members.has("drop")) return target;
+  if (!(await identify(cautious)).has("drop")) return target;
   const verdict = await rehearseDrop(source.module, cautious);
   if (typeof verdict === "object") throw new IsolationError(verdict.harm);
   return verdict === "sound" ? { ...target, disposable: true } : target;

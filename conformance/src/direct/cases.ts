@@ -1,5 +1,5 @@
 import type { Connection } from "@keygrove/core/adapter";
-import { type Case, DEADLINE, ruleIf } from "../suite/case.js";
+import { type Case, DEADLINE, rule } from "../suite/case.js";
 import type { Context } from "../suite/context.js";
 import { Client } from "./client.js";
 
@@ -8,7 +8,7 @@ export type DirectRun = (client: Client, rival: Client, context: Context) => Pro
 
 /** A case for connections with no Store beside them, so that nothing else sweeps or writes. */
 export function direct(name: string, run: DirectRun): Case {
-  return ruleIf([], name, async (context) => {
+  return rule(name, async (context) => {
     await context.closeAll();
     const client = new Client(await context.connect());
     const rival = context.capabilities.shared ? new Client(await context.connect()) : client;

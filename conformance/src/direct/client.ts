@@ -121,10 +121,8 @@ export class Client {
   }
 
   /** Sweeps until nothing more goes, and says how many did. */
-  async sweepAll(): Promise<number> {
-    let total = 0;
-    for (let swept = await this.sweep(); swept > 0; swept = await this.sweep()) total += swept;
-    return total;
+  sweepAll(): Promise<number> {
+    return untilNoneGo(() => this.sweep());
   }
 
   /** Undefined without the member. */
@@ -149,11 +147,8 @@ export class Client {
   }
 
   /** Evicts until nothing more goes, and says how many did. */
-  async evictAll(eviction: Partial<Eviction>): Promise<number> {
-    let total = 0;
-    for (let gone = await this.evict(eviction); gone > 0; gone = await this.evict(eviction))
-      total += gone;
-    return total;
+  evictAll(eviction: Partial<Eviction>): Promise<number> {
+    return untilNoneGo(() => this.evict(eviction));
   }
 
   /** 0 without the member. */
@@ -188,6 +183,12 @@ export function decoded({ name, version, kind, data, meta, expiresAt }: Entry): 
   assert.ok(ArrayBuffer.isView(data), `The data of ${quote(name)} is neither text nor bytes.`);
   const bytes = new Uint8Array(data.buffer, data.byteOffset, data.byteLength);
   return { ...entry, data: kind === "bytes" ? bytes : DECODER.decode(bytes) };
+}
+
+async function untilNoneGo(remove: () => Promise<number>): Promise<number> {
+  let total = 0;
+  for (let gone = await remove(); gone > 0; gone = await remove()) total += gone;
+  return total;
 }
 
 function isTransient(fault: unknown): boolean {

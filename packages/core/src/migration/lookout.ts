@@ -66,7 +66,7 @@ export class Lookout {
     const there = await other?.record.read(this.#deadline());
     const { current, state } = this.#follower;
     if (!other || !there || !state || side !== current) return;
-    if (isOpen(there) && leadOver(there, state) > 0) this.#follower.turnTo(other, there);
+    if (isOpenAndLater(there, state)) this.#follower.turnTo(other, there);
   }
 
   /** Turns to the other store if that has taken over from `side`, which does not say so. */
@@ -105,5 +105,9 @@ export class Lookout {
 
 /** Whether the store in `there` has later data than the one at `location`, last seen in `here`. */
 function hasTakenOver(there: State, here: State, location: string): boolean {
-  return here.lineage ? isOpen(there) && leadOver(there, here) > 0 : isSuccessorOf(there, location);
+  return here.lineage ? isOpenAndLater(there, here) : isSuccessorOf(there, location);
+}
+
+function isOpenAndLater(there: State, here: State): boolean {
+  return isOpen(there) && leadOver(there, here) > 0;
 }
