@@ -16,6 +16,7 @@ import { faults } from "./faults.js";
 import { handles } from "./handles.js";
 import { increments } from "./increments.js";
 import { invariants } from "./invariants.js";
+import { joinedSets } from "./joined-sets.js";
 import { keys } from "./keys.js";
 import { limits } from "./limits.js";
 import { linearizability } from "./linearizability.js";
@@ -68,6 +69,7 @@ export function behaviours(randomness: Randomness): Behaviour[] {
     faults,
     partitions,
     loadSave,
+    joinedSets,
     lookup,
     watch,
     locks,

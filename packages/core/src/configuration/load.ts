@@ -5,26 +5,68 @@ import { NONE } from "../engine/footprint.js";
 import type { Ticket } from "../engine/ticket.js";
 import { reading, scanning } from "../engine/work.js";
 import { KeygroveError } from "../errors.js";
-import type { Baseline } from "../keys/baseline.js";
-import { holdsSame, keyFromEntry, markStored } from "../keys/key.js";
+import { type Baseline, baselineFor, syncs } from "../keys/baseline.js";
+import { holdsSame, type Key, keyFromEntry, markStored } from "../keys/key.js";
 import { KeySet } from "../keys/key-set.js";
 import { LIMITS, overLimit } from "../limits.js";
 import { isWithinDepth, type Selection, selects } from "../names/selection.js";
 import { sizeOf } from "../store/staged-commit.js";
 import type { View } from "../store/view.js";
-import { adopt, entriesSeen, holdSet, originsOf, remember, rememberSync } from "./loaded-set.js";
+import { adopt, holdSet, nextSequence, originOf, rememberSync, syncOf } from "./loaded-set.js";
 
 /** `Store.load`. */
 export async function load<V>(view: View<V>, selection: Selection): Promise<KeySet<V>> {
   const footprint = { names: NONE, ranges: selection.ranges, writes: false };
-  const stored = await view.engine.hold(footprint, async (ticket) => {
+  const { origin, sequence, stored } = await view.engine.hold(footprint, async (ticket) => {
     await view.engine.link.connect();
-    return { origins: originsOf(view), entries: await snapshot(view, selection, ticket) };
+    const stored = await snapshot(view, selection, ticket);
+    return { origin: originOf(view), sequence: nextSequence(), stored };
   });
-  const entries = await byCallersName(view, stored.entries);
-  const keys = new KeySet<V>([...entries].map(([name, entry]) => keyFromEntry<V>(entry, name)));
-  remember(stored.origins, keys, { selection, entries });
+  const keys = new KeySet<V>();
+  const baseline = baselineFor(keys, origin);
+  for (const [name, entry] of await byCallersName(view, stored)) {
+    const key = keyFromEntry<V>(entry, name);
+    syncs.set(key, [{ origin, name, entry, sequence }]);
+    keys.append(key);
+  }
+  baseline.isLoaded = true;
+  baseline.addSubtree({ selection, sequence });
   return keys;
+}
+
+/** `Store.load` with `into`. An edit stays, and so does its conflict with another writer. */
+export function loadInto<V>(
+  view: View<V>,
+  selection: Selection,
+  keys: KeySet<V>,
+): Promise<KeySet<V>> {
+  async function body(known: Baseline | undefined, ticket: Ticket): Promise<KeySet<V>> {
+    const stored = await snapshot(view, selection, ticket);
+    const entries = await view.runSchemas(new Callback(ticket), () => byCallersName(view, stored));
+    const selected = (known?.syncsIn() ?? []).filter(({ entry }) =>
+      isKnownAbsent(selection, stored, entry.name),
+    );
+    const changes = changesTo(
+      keys,
+      known,
+      entries,
+      selected.map(({ name }) => name),
+    );
+    const baseline = baselineFor(keys, originOf(view));
+    for (const change of changes) {
+      const { name, isEdited } = change;
+      const wasSeen =
+        baseline.latest(name, keys.get(name)) || baseline.covers(view.names.full(name));
+      // A set that was never loaded has no edits: its keys give way, as defaults do.
+      if (!isEdited || !wasSeen)
+        takeIn(keys, baseline, { ...change, isEdited: isEdited && !!known });
+      else baseline.learnFrom(keys.get(name) ?? { name });
+    }
+    baseline.isLoaded = true;
+    baseline.addSubtree({ selection, sequence: nextSequence() });
+    return keys;
+  }
+  return holdSet(view, keys, body, selection.ranges);
 }
 
 /** `Store.refresh`. */
@@ -35,35 +77,58 @@ export function refresh<V>(view: View<V>, keys: KeySet<V>): Promise<boolean> {
         "This KeySet was not loaded from this store, so it has nothing to refresh. Call load.";
       throw new KeygroveError("INVALID_ARGUMENT", message);
     }
-    const stored = await reread(view, keys, baseline, ticket);
+    const { selections } = baseline;
+    const known = [...baseline.syncsIn(), ...keys.toArray()].map(({ name }) => name);
+    const stored = await reread(view, selections, known, ticket);
     const entries = await view.runSchemas(new Callback(ticket), () => byCallersName(view, stored));
-    const origins = originsOf(view);
-    const seen = entriesSeen(origins, keys.toArray(), baseline);
-    const changed = changedSince(seen, entries)
-      // Decoded first, so that a damaged entry leaves the whole set as it was.
-      .map((name) => {
-        const entry = entries.get(name);
-        return { name, entry, theirs: entry && keyFromEntry<V>(entry, name) };
-      });
-    for (const { name, entry, theirs } of changed) {
-      const [ours, loaded] = [keys.get(name), seen.get(name)];
-      const isEdited = ours && loaded ? !holdsSame(ours, loaded) : ours !== loaded;
-      if (!isEdited) adopt(keys, name, theirs);
-      const kept = keys.get(name);
-      if (kept) markStored(kept, entry);
-      if (kept && entry && !isEdited) rememberSync(origins, kept, entry);
-    }
-    remember(origins, keys, { selection: baseline.selection, entries });
-    return changedSince(baseline.entries, entries).length > 0;
+    const hasChanged = [...known, ...entries.keys()].some(
+      (name) => baseline.latest(name)?.entry.version !== entries.get(name)?.version,
+    );
+    const changes = changesTo(keys, baseline, entries, known);
+    for (const key of keys.toArray()) baseline.learnFrom(key);
+    for (const change of changes) takeIn(keys, baseline, change);
+    for (const selection of selections)
+      baseline.addSubtree({ selection, sequence: nextSequence() });
+    return hasChanged;
   });
 }
 
-function changedSince(
-  before: ReadonlyMap<string, Entry>,
-  now: ReadonlyMap<string, Entry>,
-): string[] {
-  const names = [...new Set([...before.keys(), ...now.keys()])];
-  return names.filter((name) => before.get(name)?.version !== now.get(name)?.version);
+/** A key that the store has in another version than the set has seen. */
+interface Change<V> {
+  readonly name: string;
+  /** Undefined, like `theirs`, if the store no longer has it. */
+  readonly entry: Entry | undefined;
+  readonly theirs: Key<V> | undefined;
+  /** The set has changed it too. */
+  readonly isEdited: boolean;
+}
+
+/** All are decoded here, so that a damaged entry leaves the whole set as it was. */
+function changesTo<V>(
+  keys: KeySet<V>,
+  baseline: Baseline | undefined,
+  entries: ReadonlyMap<string, Entry>,
+  absentUnlessFound: readonly string[],
+): Change<V>[] {
+  return [...new Set([...absentUnlessFound, ...entries.keys()])].flatMap((name) => {
+    const [ours, entry] = [keys.get(name), entries.get(name)];
+    const sync = baseline?.latest(name, ours);
+    if (sync?.entry.version === entry?.version) return [];
+    const loaded = sync?.isDeleted && !ours ? undefined : sync?.entry;
+    const isEdited = ours && loaded ? !holdsSame(ours, loaded) : ours !== loaded;
+    return { name, entry, theirs: entry && keyFromEntry<V>(entry, name), isEdited };
+  });
+}
+
+function takeIn<V>(keys: KeySet<V>, baseline: Baseline, change: Change<V>): void {
+  const { name, entry, theirs, isEdited } = change;
+  const sync = entry && syncOf(baseline.origin, name, entry);
+  if (!isEdited) adopt(keys, name, theirs);
+  baseline.record(name, sync);
+  const kept = keys.get(name);
+  if (!kept) return;
+  markStored(kept, entry);
+  rememberSync(kept, baseline.origin, isEdited ? undefined : sync);
 }
 
 /** All of `selection` from one scan. */
@@ -86,26 +151,29 @@ async function snapshot(
   return entries.filter(({ name }) => isWithinDepth(selection, name)).slice(0, selection.limit);
 }
 
-/** What was loaded, and by name the keys of the set that this would not bring. */
-async function reread<V>(
-  view: View<V>,
-  keys: KeySet<V>,
-  baseline: Baseline,
+/** What was loaded, and by name those of the `known` keys that this would not bring. */
+async function reread(
+  view: View<unknown>,
+  selections: readonly Selection[],
+  known: readonly string[],
   ticket: Ticket,
 ): Promise<Entry[]> {
-  const { selection } = baseline;
-  const entries = await snapshot(view, selection, ticket);
-  const seen = new Set(entries.map(({ name }) => name));
-  const isKnownAbsent = (name: string): boolean =>
-    entries.length < selection.limit && selects(selection, name);
-  const others = [
-    ...new Set([...baseline.entries.keys(), ...keys.toArray().map(({ name }) => name)]),
-  ]
-    .map((name) => view.names.full(name))
-    .filter((name) => !seen.has(name) && !isKnownAbsent(name));
-  if (others.length === 0) return entries;
+  let stored: Entry[] = [];
+  let others = [...new Set(known)].map((name) => view.names.full(name));
+  for (const selection of selections) {
+    const entries = await snapshot(view, selection, ticket);
+    const seen = new Set(entries.map(({ name }) => name));
+    others = others.filter((name) => !seen.has(name) && !isKnownAbsent(selection, entries, name));
+    stored = stored.concat(entries);
+  }
+  if (others.length === 0) return stored;
   const found = await view.engine.step(ticket, reading(others));
-  return entries.concat(found.filter((entry) => entry !== undefined));
+  return stored.concat(found.filter((entry) => entry !== undefined));
+}
+
+/** Whether a key that is not among the `entries` of a selection is thereby absent. */
+function isKnownAbsent(selection: Selection, entries: readonly Entry[], name: string): boolean {
+  return entries.length < selection.limit && selects(selection, name);
 }
 
 async function byCallersName(view: View<unknown>, entries: Entry[]): Promise<Map<string, Entry>> {

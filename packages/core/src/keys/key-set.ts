@@ -11,7 +11,7 @@ import { NAMESPACE_PREFIX } from "../names/parsed-name.js";
 import { EVERYTHING } from "../names/ranges.js";
 import { relocate } from "../names/relocate.js";
 import { sortKey } from "../names/sort-key.js";
-import { baselines, syncs } from "./baseline.js";
+import { baselineFor, baselines, inherit, syncs } from "./baseline.js";
 import { type LookupTrace, resolve, type Search } from "./cascade.js";
 import { CaseIndex } from "./case-index.js";
 import { type Conversions, convert } from "./conversion.js";
@@ -76,15 +76,21 @@ export interface LookupOptions {
   trace?: LookupTrace | undefined;
 }
 
-/** Keys with distinct names, always in key order. Sets made from a set share its Key objects. */
+/**
+ * Keys with distinct names, always in key order. Sets made from a set share its Key objects, and
+ * are saved against the same load.
+ */
 export class KeySet<V = unknown> implements Iterable<Key<V>> {
   readonly #state = { keys: new NameMap<Key<V>>(), revision: 0 };
   /** Built by the first lookup that ignores case, and kept up to date from then on. */
   #caseIndex: CaseIndex<Key<V>> | undefined;
 
-  /** Takes the keys themselves and locks their names. Of two with one name, the later stays. */
+  /**
+   * Takes the keys themselves and locks their names. Of two with one name, the later stays. The new
+   * set is tied to no load, so `save` writes it as it is.
+   */
   constructor(keys?: Iterable<Key<NoInfer<V>>>) {
-    if (keys !== undefined) this.append(keys);
+    if (keys !== undefined) this.append(keys instanceof KeySet ? keys.toArray() : keys);
   }
 
   /** The number of keys, in all namespaces. */
@@ -130,13 +136,19 @@ export class KeySet<V = unknown> implements Iterable<Key<V>> {
     for (let key = cursor.next(); key; key = cursor.next()) yield key;
   }
 
-  /** Adds keys, replacing those of the same name, and locks their names. */
+  /**
+   * Adds keys, replacing those of the same name, and locks their names. A loaded set brings its load
+   * and its removals along, so that one `save` covers both sets.
+   */
   append(keys: Key<V> | Iterable<Key<V>>): this {
     if (keys instanceof Key) {
       this.#state.keys.set(keys.name, keys.lock("name"));
       this.#caseIndex?.add(keys);
       this.#state.revision++;
+      if (syncs.has(keys))
+        for (const baseline of baselines.get(this) ?? []) baseline.learnFrom(keys);
     } else {
+      if (keys instanceof KeySet) this.#joinLoadsOf(keys);
       const added = itemsOf("The keys", keys);
       for (const key of added) requireKey("Each key", key);
       for (const key of added) this.append(key);
@@ -246,13 +258,15 @@ export class KeySet<V = unknown> implements Iterable<Key<V>> {
     options?: { in?: MatchField | readonly MatchField[] | undefined; below?: KeyInput | undefined },
   ): KeySet<V> {
     checkOptions(options, ["in", "below"]);
-    return new KeySet(this.#keysBelow(options?.below ?? "").filter(matches(pattern, options?.in)));
+    return this.#subset(
+      this.#keysBelow(options?.below ?? "").filter(matches(pattern, options?.in)),
+    );
   }
 
   /** A new set of the keys for which `isKept` gives a truthy result. */
   filter(isKept: (key: Key<V>) => unknown): KeySet<V> {
     checkFunction("The filter", isKept);
-    return new KeySet(this.toArray().filter((key) => isKept(key)));
+    return this.#subset(this.toArray().filter((key) => isKept(key)));
   }
 
   /**
@@ -268,22 +282,25 @@ export class KeySet<V = unknown> implements Iterable<Key<V>> {
    * ```
    */
   cut(name: KeyInput): KeySet<V> {
-    const keys = this.#keysBelow(name);
-    for (const key of keys) this.#remove(key);
-    return new KeySet(keys);
+    const part = this.below(name);
+    for (const key of part.toArray()) this.#remove(key);
+    for (const baseline of baselines.get(part) ?? []) baseline.isCut = true;
+    return part;
   }
 
   /** The key `name` and all below it. A plain name applies to every namespace too. */
   below(name: KeyInput): KeySet<V> {
-    return new KeySet(this.#keysBelow(name));
+    const ranges = cascadingRanges(prefixPath(name));
+    return inherit(new KeySet<V>(this.#keysIn(ranges)), this, (baseline) =>
+      baseline.within(ranges),
+    );
   }
 
   /** A copy that saves as this set would. With `deep` its keys are copies too. */
   dup(options?: { deep?: boolean | undefined }): KeySet<V> {
     checkOptions(options, ["deep"]);
     const copy = new KeySet<V>(this.toArray().map((key) => (options?.deep ? key.dup() : key)));
-    baselines.set(copy, new Map(baselines.get(this)));
-    return copy;
+    return inherit(copy, this, (baseline) => baseline.within([EVERYTHING]));
   }
 
   /** Replaces this set's keys with those of `other`. */
@@ -321,10 +338,11 @@ export class KeySet<V = unknown> implements Iterable<Key<V>> {
   /** What it takes to get from this set to `other`. `added` and `changed` hold keys of `other`. */
   diff(other: KeySet<V>): { added: KeySet<V>; changed: KeySet<V>; removed: KeySet<V> } {
     if (!(other instanceof KeySet)) throw invalidArgument("The other set", "a KeySet", other);
+    // Tied to no load: saving `changed` must write it, whatever it was loaded from.
     return {
-      added: other.filter((key) => !this.has(key.name)),
-      changed: other.filter((key) => this.get(key.name)?.differences(key).length),
-      removed: this.filter((key) => !other.has(key.name)),
+      added: new KeySet(other.filter((key) => !this.has(key.name))),
+      changed: new KeySet(other.filter((key) => this.get(key.name)?.differences(key).length)),
+      removed: new KeySet(this.filter((key) => !other.has(key.name))),
     };
   }
 
@@ -333,7 +351,7 @@ export class KeySet<V = unknown> implements Iterable<Key<V>> {
     const path = prefixPath(parent);
     const isElement = ({ path: { parts, baseName } }: Key<V>): boolean =>
       parts.length === path.parts.length + 1 && isArrayIndex(baseName ?? "");
-    return new KeySet(this.#keysBelow(path).filter(isElement));
+    return this.#subset(this.#keysBelow(path).filter(isElement));
   }
 
   /** The name after the last element of `parent`, counting elements that only have children. */
@@ -380,6 +398,19 @@ export class KeySet<V = unknown> implements Iterable<Key<V>> {
 
   #keysBelow(name: KeyInput): Key<V>[] {
     return this.#keysIn(cascadingRanges(prefixPath(name)));
+  }
+
+  #subset(keys: readonly Key<V>[]): KeySet<V> {
+    return inherit(new KeySet<V>(keys), this, (baseline) => baseline.of(keys));
+  }
+
+  #joinLoadsOf(other: KeySet): void {
+    const has = {
+      appended: (name: string) => other.has(name),
+      joined: (name: string) => this.has(name),
+    };
+    for (const theirs of baselines.get(other) ?? [])
+      baselineFor(this, theirs.origin).join(theirs, has);
   }
 
   #inAnyCase(name: string): Key<V> | undefined {

@@ -66,16 +66,21 @@ export class ScopeNames {
     if (prefix.toString() !== "") this.full(prefix);
     const { depth = Number.POSITIVE_INFINITY, limit = Number.POSITIVE_INFINITY } = options;
     const mostParts = this.prefix.parts.length + prefix.parts.length + depth;
-    const ranges = rangesOf(prefix, options, cascades);
     return {
-      ranges:
-        this.#mappings?.flatMap((mapping) =>
-          clip(ranges, mapping.range).map(toOuterRange(mapping)),
-        ) ?? ranges,
+      ranges: this.toStored(rangesOf(prefix, options, cascades)),
       mostParts: Number.isFinite(mostParts) ? mostParts : undefined,
       reverse: options.reverse ?? false,
       limit,
     };
+  }
+
+  /** The ranges of the store that hold these ranges of relative names. */
+  toStored(ranges: readonly Range[]): readonly Range[] {
+    return (
+      this.#mappings?.flatMap((mapping) =>
+        clip(ranges, mapping.range).map(toOuterRange(mapping)),
+      ) ?? ranges
+    );
   }
 
   #toFull(name: string): string {

@@ -1,6 +1,6 @@
 import { checkFunction, checkOptions, checkSignal, itemsOf } from "../arguments.js";
 import { mapAll } from "../awaitable.js";
-import { load, refresh } from "../configuration/load.js";
+import { load, loadInto, refresh } from "../configuration/load.js";
 import { lookup } from "../configuration/lookup.js";
 import { save } from "../configuration/save.js";
 import type { Awaitable } from "../contract/adapter.js";
@@ -23,6 +23,7 @@ import { deleteSelection } from "./delete-tree.js";
 import { expire } from "./expire.js";
 import { increment } from "./increment.js";
 import { INTERNALS, type Internals } from "./internals.js";
+import { SELECTING_OPTIONS } from "./list-options.js";
 import { listing } from "./listing.js";
 import { page } from "./page.js";
 import { set } from "./set.js";
@@ -37,7 +38,9 @@ import type {
   KeyPage,
   Listing,
   ListOptions,
+  LoadOptions,
   PageOptions,
+  SaveOptions,
   SetOptions,
   SetResult,
   Store,
@@ -203,17 +206,26 @@ export class StoreHandle<V> implements Store<V> {
     }
   }
 
-  async load(prefix?: KeyInput, options?: ListOptions): Promise<KeySet<V>> {
+  async load(prefix?: KeyInput, options: LoadOptions<V> = {}): Promise<KeySet<V>> {
     const view = this.#open();
-    return load(view, view.names.select(prefix, options, true));
+    checkOptions(options, [...SELECTING_OPTIONS, "after", "into"]);
+    const { into, ...selecting } = options;
+    const selection = view.names.select(prefix, selecting, true);
+    return into === undefined ? load(view, selection) : loadInto(view, selection, into);
   }
 
   async refresh(keys: KeySet<V>): Promise<boolean> {
     return refresh(this.#open(), keys);
   }
 
-  async save(keys: KeySet<V>): Promise<{ written: number; deleted: number }> {
-    return save(this.#open(), keys);
+  async save(
+    keys: KeySet<V>,
+    options?: SaveOptions,
+  ): Promise<{ written: number; deleted: number }> {
+    const view = this.#open();
+    checkOptions(options, ["prefix"]);
+    const { prefix = "" } = options ?? {};
+    return save(view, keys, prefixPath(withinInputLimit(prefix)));
   }
 
   async lookup(

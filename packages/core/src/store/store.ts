@@ -84,6 +84,18 @@ export interface ListOptions {
   limit?: number | undefined;
 }
 
+/** What `load` reads, and where it goes. */
+export interface LoadOptions<V = unknown> extends ListOptions {
+  /** Add the subtree to this set and return it, so that one `save` covers both. Its edits stay. */
+  into?: KeySet<V> | undefined;
+}
+
+/** How much of a set is saved. */
+export interface SaveOptions {
+  /** Only the changes at and below this name, in every namespace if it is plain. The others stay pending. */
+  prefix?: KeyInput | undefined;
+}
+
 /** Which page of a listing is meant. */
 export interface PageOptions extends Omit<ListOptions, "after"> {
   /** The `cursor` of the page before. Empty or null is the start. */
@@ -444,7 +456,7 @@ export interface Store<V = unknown> extends AsyncDisposable {
    * settings.getAs("editor/tabs", "integer"); // 4
    * ```
    */
-  load(prefix?: KeyInput, options?: ListOptions): Promise<KeySet<V>>;
+  load(prefix?: KeyInput, options?: LoadOptions<V>): Promise<KeySet<V>>;
   /**
    * Brings what others changed into a set from `load`, and says whether the store had changed.
    * Local edits are kept, and win at the next `save`.
@@ -465,7 +477,7 @@ export interface Store<V = unknown> extends AsyncDisposable {
    * await store.save(settings); // { written: 1, deleted: 0 }
    * ```
    */
-  save(keys: KeySet<V>): Promise<{ written: number; deleted: number }>;
+  save(keys: KeySet<V>, options?: SaveOptions): Promise<{ written: number; deleted: number }>;
   /**
    * Finds a plain name in the first of `proc:/`, `dir:/`, `user:/`, `system:/` and `default:/` that
    * has it, then as a plain key, unless its key in `spec:/` gives other rules. A namespaced name is
