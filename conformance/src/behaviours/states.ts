@@ -93,7 +93,7 @@ export const states: Behaviour = {
         [setting("kept", "v1"), setting("expiring", "v2", Date.now() + HOUR)],
         ample(),
       );
-      await app.write([setting("expired", "v3", Date.now() + MOMENT)], ample());
+      await app.write([commit([set("expired", { ttl: MOMENT })])], ample());
       const names = ["kept", ...NAMES];
       const onlyChecks = names.map(
         (name): Commit => ({
@@ -194,7 +194,8 @@ export const states: Behaviour = {
           migration.fill(revision, commits, ample());
         await refuses("MOVED", fill(0, copies));
         await migration.writeState(0, stateAt(10, "closed"), ample());
-        for (const commits of [copies, []]) await refuses("MOVED", fill(1, commits));
+        for (const revision of [1, 9, 11])
+          for (const commits of [copies, []]) await refuses("MOVED", fill(revision, commits));
         assert.deepEqual(await namesIn(migration), []);
         await fill(10, []);
         await fill(10, copies);

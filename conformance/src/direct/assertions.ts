@@ -31,6 +31,20 @@ export function assertData(subject: string, entry: Entry | undefined, data: Entr
   );
 }
 
+/** Asserts that two lists of entries are the same in every field. */
+export function assertSameEntries(
+  subject: string,
+  actual: readonly (Entry | undefined)[],
+  expected: readonly (Entry | undefined)[],
+): void {
+  const fieldOf = (entries: typeof actual, field: keyof Entry): unknown[] =>
+    entries.map((entry) => entry?.[field]);
+  for (const field of ["name", "version", "kind", "meta", "expiresAt"] as const)
+    assertSameList(`${subject}, by ${field}`, fieldOf(actual, field), fieldOf(expected, field));
+  for (const [at, entry] of expected.entries())
+    if (entry) assertData(subject, actual[at], entry.data);
+}
+
 /** Asserts that keys which are always written together were seen together. */
 export function assertOneCommit(subject: string, versions: readonly (string | undefined)[]): void {
   const distinct = [...new Set(versions)].map((version) => version ?? "absent");

@@ -57,10 +57,14 @@ export class Client {
     if (!connection.readNow && !connection.writeNow) return [this];
     const { readNow, writeNow } = connection;
     const immediate: Connection = {
-      read: (names, deadline) =>
-        readNow
-          ? names.map((name) => readNow.call(connection, name))
-          : connection.read(names, deadline),
+      read(names, deadline) {
+        try {
+          if (readNow) return names.map((name) => readNow.call(connection, name));
+        } catch {
+          // As in the Store, `read` then answers.
+        }
+        return connection.read(names, deadline);
+      },
       write: (commits, deadline) =>
         writeNow
           ? commits.map((one) => writeNow.call(connection, one))

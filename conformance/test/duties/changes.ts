@@ -22,6 +22,14 @@ const hinting = (change, during?: string) => () => {
   };
 };
 
+const onLog = (change) =>
+  onMigration((sound) => ({
+    changeLog() {
+      const log = sound.changeLog();
+      return { ...log, ...change(log) };
+    },
+  }));
+
 const EVERY_CHANGE = "A watcher is told of every later change";
 const LOG = "A change log has every change";
 
@@ -151,7 +159,7 @@ export const changes: Duty[] = [
   {
     duty: LOG,
     mistake: "reads one page of it",
-    fails: "the change log has all of a large commit",
+    fails: "the change log has all of a large call",
     says: /The log lacks \d+ changes/,
     flaw: onMigration((sound) => ({ changeLog: () => ({ ...sound.changeLog(), read: () => [] }) })),
   },
@@ -166,5 +174,52 @@ export const changes: Duty[] = [
         changeLog: () => logs[0] ?? logs[logs.push(sound.changeLog()) - 1],
       }))();
     },
+  },
+  {
+    duty: LOG,
+    mistake: "reads the log, and then clears it",
+    fails: "a write beside a read of the log",
+    says: /by a racing write/,
+    flaw: onLog((log) => ({
+      async read() {
+        const names = log.read();
+        await turn();
+        log.read();
+        return names;
+      },
+    })),
+  },
+  {
+    duty: LOG,
+    mistake: "selects DISTINCT names under a collation that ignores case",
+    fails: "is hinted at and logged",
+    says: /The log lacks/,
+    flaw: onLog((log) => ({
+      read: () => [...new Map(log.read().map((name) => [name.toLowerCase(), name])).values()],
+    })),
+  },
+  {
+    duty: "A call is atomic with its check of the state",
+    mistake: "checks the state before a scan, not with it",
+    fails: "no call of an app sees what is filled",
+    says: /answered once it was closed/,
+    flaw: around("scan", async (_, scan, __, sound) => {
+      sound.read([]);
+      await turn();
+      return sound.migration.scan(scan);
+    }),
+  },
+  {
+    duty: "A fill replaces a key whole",
+    mistake: "passes over what has expired already",
+    fails: "is seen in every way",
+    says: /After fill of an expired value/,
+    flaw: onMigration((sound) => ({
+      fill: (revision, commits) =>
+        sound.fill(
+          revision,
+          commits.filter(({ mutations }) => !(mutations[0].content?.expiresAt < Date.now())),
+        ),
+    })),
   },
 ];

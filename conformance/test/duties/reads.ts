@@ -119,4 +119,34 @@ export const reads: Duty[] = [
       return page;
     }),
   },
+  {
+    duty: "A read is one snapshot",
+    mistake: "fetches a long value after its row",
+    fails: "a long value and its version",
+    says: /A look beside an overwrite/,
+    flaw: around("read", async (read, names) => {
+      const rows = read(names);
+      await turn();
+      return read(names).map((later, at) => ({ ...rows[at], data: later.data }));
+    }),
+  },
+  {
+    duty: "Two connections see the same data",
+    mistake: "lets a read share one that is in flight",
+    fails: "a look sees a write that has ended",
+    says: /A read gave what was there before/,
+    flaw: () => (sound) => {
+      let inFlight: Promise<unknown> | undefined;
+      return {
+        read(names) {
+          inFlight ??= Promise.all([sound.read(names), turn()])
+            .then(([entries]) => entries)
+            .finally(() => {
+              inFlight = undefined;
+            });
+          return inFlight;
+        },
+      };
+    },
+  },
 ];

@@ -1,5 +1,6 @@
 // The duties of a `Connection`, called with no Store in between.
 import type { Behaviour } from "../../suite/case.js";
+import { changeLog } from "./change-log.js";
 import { deadlines } from "./deadlines.js";
 import { durability } from "./durability.js";
 import { evict } from "./evict.js";
@@ -11,13 +12,17 @@ import { members } from "./members.js";
 import { migration } from "./migration.js";
 import { reads } from "./reads.js";
 import { stores } from "./stores.js";
+import { transitions } from "./transitions.js";
 import { writes } from "./writes.js";
 
 /** From the plainest duties to the costliest. */
 export const contract: readonly Behaviour[] = [
-  { name: "adapter contract", cases: [...reads, ...writes, ...expiry, ...durability] },
+  {
+    name: "adapter contract",
+    cases: [...reads, ...writes, ...expiry, ...transitions, ...durability],
+  },
   stores,
   deadlines,
-  { name: "optional members", cases: [...members, ...evict, ...hints, ...migration] },
+  { name: "optional members", cases: [...members, ...evict, ...hints, ...migration, ...changeLog] },
   { name: "largest inputs", cases: [...longData, ...manyKeys] },
 ];

@@ -2,11 +2,12 @@ import assert from "node:assert/strict";
 import type { Entry, Migration, StoreState } from "@keygrove/core/adapter";
 import { assertSameList } from "../../direct/assertions.js";
 import { about, large } from "../../direct/cases.js";
-import { CHANGEABLE, changesBy } from "../../direct/changes.js";
+import { CHANGEABLE } from "../../direct/changes.js";
 import { ample, type Client, decoded, WHOLE } from "../../direct/client.js";
 import { interleavings } from "../../direct/interleavings.js";
 import {
   add,
+  check,
   commit,
   key,
   keys,
@@ -43,7 +44,7 @@ function withMigration(
 /** `Connection.migration` at its limits. The behaviour "the state of a store" has its plain rules. */
 export const migration: readonly Case[] = [
   withMigration("the highest revision and the longest note are kept exactly", async (moving) => {
-    const note = "'\"\\%_ ".repeat(200).slice(0, 1023);
+    const note = "'\"\\%_ ".repeat(170).padStart(1023);
     const [high, highest] = [2 ** 53 - 2, 2 ** 53 - 1];
     assert.equal(await moving.writeState(0, stateAt(high, "open"), ample()), true);
     const state = { revision: highest, access: "open", note } as const;
@@ -105,13 +106,15 @@ export const migration: readonly Case[] = [
       () => app.increment([add(K, [1])]),
       () => app.expire([renew(K, { ttl: HOUR })]),
       () => app.erase([only(K)]),
+      () => app.evict({ keep: 1 }),
     ];
+    await app.apply([set(key("last"), { ttl: 9 * HOUR })]);
     let revision = 0;
     const turn = (access: StoreState["access"]): unknown =>
       moving.writeState(revision, stateAt(++revision, access), ample());
     for (const change of changes) {
       await interleavings(async (overlap) => {
-        await app.apply([set(K, { kind: "json", data: "1" })]);
+        await app.apply([set(K, CHANGEABLE)]);
         const [atPause] = await overlap(
           async () => (await turn("paused")) && versionIn(moving),
           // It may well be refused.
@@ -123,43 +126,33 @@ export const migration: readonly Case[] = [
     }
   }),
 
-  large(
-    withMigration("the change log has all of a large commit, or says so", async (moving, app) => {
-      const [deleted, names] = [key("a"), keys("k", 20_000)];
-      await app.apply([set(deleted)]);
-      const log = moving.changeLog();
-      try {
-        await log.start(ample());
-        await app.apply([remove(deleted), ...names.map((name) => set(name))]);
-        await app.apply([set(LONGEST_NAME)]);
-        const logged = await log.read(ample());
-        if (logged === undefined) return;
-        const known = new Set(logged);
-        const lost = [deleted, LONGEST_NAME, ...names].filter((name) => !known.has(name));
-        assert.ok(lost.length === 0, `The log lacks ${lost.length} changes, and does not say so.`);
-      } finally {
-        log.stop?.();
+  withMigration(
+    "no call of an app sees what is filled into a closed store",
+    async (moving, app) => {
+      const looks: (() => Promise<boolean>)[] = [
+        async () => (await app.get(K)) !== undefined,
+        async () => (await app.names()).length > 0,
+        async () => (await app.count()) > 0,
+        async () => (await app.commit(commit([], [check(K, "present")]))).ok,
+      ];
+      let revision = 0;
+      for (const look of looks) {
+        await interleavings(async (overlap) => {
+          const [isSeen] = await overlap(
+            () => look().catch(() => false),
+            async () => {
+              await moving.writeState(revision, stateAt(++revision, "closed"), ample());
+              await moving.fill(revision, [commit([set(K)])], ample());
+            },
+          );
+          assert.ok(
+            !isSeen,
+            "A call was let in while the store was open, and answered once it was closed.",
+          );
+          await moving.fill(revision, [commit([remove(K)])], ample());
+          await moving.writeState(revision, stateAt(++revision, "open"), ample());
+        });
       }
-    }),
+    },
   ),
-
-  withMigration("each of two change logs has every kind of change", async (moving, app) => {
-    const logs = [moving.changeLog(), (app.connection.migration as Migration).changeLog()];
-    try {
-      for (const log of logs) await log.start(ample());
-      await app.apply([set(K, { ttl: 9 * HOUR })]);
-      const { sweep: _, ...changes } = changesBy(app);
-      for (const [kind, change] of Object.entries(changes)) {
-        await app.apply([set(key(kind), CHANGEABLE)]);
-        for (const log of logs) await log.read(ample());
-        if (!(await change(key(kind)))) continue;
-        for (const log of logs) {
-          const isLogged = (await log.read(ample()))?.includes(key(kind));
-          assert.ok(isLogged, `A change log lacks the ${kind} of a key.`);
-        }
-      }
-    } finally {
-      for (const log of logs) log.stop?.();
-    }
-  }),
 ];

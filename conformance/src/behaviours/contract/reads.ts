@@ -1,11 +1,11 @@
 import assert from "node:assert/strict";
 import { randomUUID } from "node:crypto";
 import type { Entry, Scan } from "@keygrove/core/adapter";
-import { assertOneCommit } from "../../direct/assertions.js";
-import { direct } from "../../direct/cases.js";
+import { assertData, assertOneCommit } from "../../direct/assertions.js";
+import { direct, large } from "../../direct/cases.js";
 import { type Client, inOrder } from "../../direct/client.js";
 import { interleavings } from "../../direct/interleavings.js";
-import { between, key, keys, LONG_AGO, only, remove, set } from "../../direct/records.js";
+import { between, commit, key, keys, LONG_AGO, only, remove, set } from "../../direct/records.js";
 import type { Case } from "../../suite/case.js";
 import { HOUR } from "../../suite/samples.js";
 
@@ -147,6 +147,42 @@ export const reads: readonly Case[] = [
         );
         assert.equal(entries.length, 1, `A scan saw ${entries.length} keys of one that was moved.`);
       });
+    },
+  ),
+
+  large(
+    direct("a long value and its version are from one snapshot", async (client, rival) => {
+      const looks = [() => client.get(key("k")), async () => (await client.scan()).entries[0]];
+      const overwrite = (version: string = randomUUID()): Promise<unknown> =>
+        rival.commit(commit([set(key("k"), { data: version.repeat(16_000) })], [], version));
+      await overwrite();
+      for (const look of looks) {
+        await interleavings(async (overlap) => {
+          const [entry] = await overlap(look, overwrite);
+          assertData("A look beside an overwrite", entry, entry?.version.repeat(16_000) ?? "");
+        });
+      }
+    }),
+  ),
+
+  direct(
+    "a look sees a write that has ended, whatever is still in flight",
+    async (client, rival) => {
+      const looks: Record<string, () => Promise<unknown>> = {
+        read: async () => (await client.get(key("k"))) !== undefined,
+        scan: async () => (await client.names()).length > 0,
+        count: async () => (await client.count()) > 0,
+      };
+      for (const [member, look] of Object.entries(looks)) {
+        await interleavings(async (overlap) => {
+          for (const change of [set, remove]) {
+            const [, isSeen] = await overlap(look, () =>
+              rival.apply([change(key("k"))]).then(look),
+            );
+            assert.equal(isSeen, change === set, `A ${member} gave what was there before a write.`);
+          }
+        });
+      }
     },
   ),
 ];

@@ -112,7 +112,12 @@ export const stores: Behaviour = {
           new Client(await other.connect()),
         ];
         const subject = `stores that end in ${suffixes.map(quote).join(" and ")}`;
+        const { identity = one.adapter.location } = first.connection;
+        const isSame =
+          context.capabilities.shared &&
+          identity === (second.connection.identity ?? other.adapter.location);
         await assertApart(first, second, subject);
+        assert.ok(!isSame, `Two ${subject} have one identity.`);
         await assertApart(second, first, subject);
         await Promise.all([one.closeAll(), other.closeAll()]);
       }

@@ -184,7 +184,10 @@ export interface Connection {
    */
   readonly migration?: Migration;
 
-  /** A `read` of one name that needs no waiting. The Store then skips batching where it can. */
+  /**
+   * A `read` of one name that needs no waiting. The Store then skips batching where it can, and
+   * calls `read` if this throws.
+   */
   readNow?(name: string): Entry | undefined;
 
   /** A `write` of one commit that needs no waiting and gains nothing from batching. */
@@ -209,7 +212,7 @@ export interface Connection {
    */
   readonly maxInFlight?: number;
 
-  /** Equal for connections to the same store, however it was addressed. Default: `location`. */
+  /** Equal for connections to one store, however addressed, and for no others. Default: `location`. */
   readonly identity?: string;
 }
 

@@ -66,15 +66,16 @@ export interface Migration {
   scan(scan: Scan, deadline: Deadline): Awaitable<Page>;
 
   /**
-   * Applies commits to a store that is at `revision` and not open. They have no checks and no `ttl`, their
-   * names are distinct, and their versions come from another store. In any other state it applies
+   * Applies commits to a store that is at `revision` and not open. They have no checks and no `ttl`,
+   * their names are distinct, and their versions come from another store. As in a `write`, each
+   * replaces or deletes what is there, and an expiry may have passed. In any other state it applies
    * none and throws `MOVED`. With no commits it only checks that, on every node.
    */
   fill(revision: number, commits: readonly Commit[], deadline: Deadline): Awaitable<void>;
 
   /**
    * A log whose `read` gives every change that was committed before it was called, by anyone.
-   * Evictions count, and sweeps need not. Several logs may be open, each with its own cursor.
+   * Evictions count; sweeps and fills need not. Several logs may be open, each with its own cursor.
    */
   changeLog(): ChangeLog;
 }

@@ -1,0 +1,86 @@
+import assert from "node:assert/strict";
+import { about, large } from "../../direct/cases.js";
+import { CHANGEABLE, changesBy } from "../../direct/changes.js";
+import { ample } from "../../direct/client.js";
+import { interleavings } from "../../direct/interleavings.js";
+import { assertLogged, logging } from "../../direct/moving.js";
+import { add, key, keys, PARTITION, remove, renew, set } from "../../direct/records.js";
+import type { Case } from "../../suite/case.js";
+import { HOUR, LONGEST_NAME } from "../../suite/samples.js";
+
+const K: string = key("k");
+
+/** The duties of `Migration.changeLog`. */
+export const changeLog: readonly Case[] = [
+  large(
+    about("migration")(
+      "the change log has all of a large call, or says so",
+      async (client, app) => {
+        const [deleted, names] = [key("a"), keys("k", 20_000)];
+        await app.apply([set(deleted)]);
+        await logging(client, async (log) => {
+          await app.apply([remove(deleted), ...names.map((name) => set(name, CHANGEABLE))]);
+          await app.apply([set(LONGEST_NAME)]);
+          await assertLogged(log, "a commit", [deleted, LONGEST_NAME, ...names]);
+          const some = names.slice(0, 512);
+          const sums = await app.increment(some.map((name) => add(name, [1])));
+          await assertLogged(
+            log,
+            "an increment",
+            some.filter((_, at) => sums[at]),
+          );
+          const renewals = await app.expire(some.map((name) => renew(name, { ttl: 1000 * 60 })));
+          await assertLogged(
+            log,
+            "an expire",
+            some.filter((_, at) => renewals[at]),
+          );
+          await app.evictAll({ keep: 18_000, limit: 2000 });
+          const left = new Set(await app.names());
+          await assertLogged(
+            log,
+            "an eviction",
+            names.filter((name) => !left.has(name)),
+          );
+          await app.erase([PARTITION]);
+          await assertLogged(log, "an erase", [...left]);
+        });
+      },
+    ),
+  ),
+
+  about("migration")("each of two change logs has every kind of change", (client, app) =>
+    logging(client, async (first) => {
+      await logging(app, async (second) => {
+        await app.apply([set(K, { ttl: 9 * HOUR })]);
+        const { sweep: _, ...changes } = changesBy(app);
+        for (const [kind, change] of Object.entries(changes)) {
+          await app.apply([set(key(kind), CHANGEABLE)]);
+          for (const log of [first, second]) await log?.read(ample());
+          if (!(await change(key(kind)))) continue;
+          for (const log of [first, second]) {
+            const isLogged = (await log?.read(ample()))?.includes(key(kind));
+            assert.ok(isLogged, `A change log lacks the ${kind} of a key.`);
+          }
+        }
+      });
+      await app.apply([set(K)]);
+      await assertLogged(first, "a set after another log stopped", [K]);
+    }),
+  ),
+
+  about("migration")(
+    "a write beside a read of the log is in that read or the next",
+    (client, app) =>
+      logging(client, (log) =>
+        interleavings(async (overlap) => {
+          await app.apply([set(key("a"))]);
+          const [logged] = await overlap(
+            async () => log?.read(ample()),
+            () => app.apply([set(K)]),
+          );
+          await assertLogged(log, "a racing write", logged?.includes(K) === false ? [K] : []);
+        }),
+      ),
+  ),
+];

@@ -1,0 +1,218 @@
+// Every change, made to every kind of key, and then seen in every way. An adapter that keeps a second
+// copy of something (an index, chunks, a log) tends to forget it in just one of these combinations.
+import assert from "node:assert/strict";
+import { randomUUID } from "node:crypto";
+import type { Content, Entry, Migration, Mutation } from "@keygrove/core/adapter";
+import { assertSameEntries, assertSameList } from "../../direct/assertions.js";
+import { direct, large } from "../../direct/cases.js";
+import { ample, Client, inOrder } from "../../direct/client.js";
+import { listening } from "../../direct/listener.js";
+import { assertLogged, logging, viewOf, whileClosed } from "../../direct/moving.js";
+import {
+  add,
+  commit,
+  key,
+  LONG_AGO,
+  only,
+  PARTITION,
+  remove,
+  renew,
+  set,
+} from "../../direct/records.js";
+import type { Case } from "../../suite/case.js";
+import type { Context } from "../../suite/context.js";
+import { HOUR, noise } from "../../suite/samples.js";
+
+/** The live entry of each name in `NAMES`. */
+type State = readonly (Entry | undefined)[];
+type Contents = Partial<Content> | undefined;
+
+/** Makes a change to every key, and says what they must then be. */
+type Change = (client: Client, before: State) => Promise<State>;
+
+const SOON: number = Date.now() + 1000 * HOUR;
+const META: string = '{"m":"\u2028é \u2029😀\\n"}';
+const NUMBER = { kind: "json", data: "1" } as const;
+
+/** What each key is before the change. Some names differ only in case. */
+const BEFORE: Readonly<Record<string, Contents>> = {
+  absent: undefined,
+  number: { ...NUMBER, meta: META },
+  NUMBER: { ...NUMBER, expiresAt: SOON },
+  long: { kind: "rich", data: noise(600_000), meta: META, expiresAt: SOON + 1 },
+  LONG: { kind: "bytes", data: new TextEncoder().encode(noise(600_000)) },
+  expired: { data: "text", meta: META, expiresAt: LONG_AGO },
+  EXPIRED: { ...NUMBER, expiresAt: LONG_AGO },
+};
+const PARTS: readonly string[] = Object.keys(BEFORE);
+const NAMES: readonly string[] = PARTS.map(key);
+/** Expires last, so that every eviction keeps it. It lies outside the partition that is looked at. */
+const SURVIVOR: Mutation = set("q", { expiresAt: SOON + HOUR });
+
+/** What a set, or a fill, makes of each key. */
+const AFTER: Readonly<Record<string, Contents>> = {
+  nothing: undefined,
+  "empty text": { data: "" },
+  "a shorter long value": { data: noise(250_000), meta: '{"n":"1"}' },
+  "an expiring number": { kind: "json", data: "2", expiresAt: SOON + 2 },
+  "an expired value": { expiresAt: 1 },
+};
+
+const longVersion = (): string => randomUUID().padStart(64, "Vv_");
+
+function mutationOf(name: string, content: Contents): Mutation {
+  return content ? set(name, content) : remove(name);
+}
+
+function live(entry: Entry | undefined): Entry | undefined {
+  return (entry?.expiresAt ?? SOON) > LONG_AGO ? entry : undefined;
+}
+
+function entryOf({ name, content }: Mutation, version: string): Entry | undefined {
+  return live(content && { name, version, ...content });
+}
+
+function storing(content: Contents, how: "write" | "writeNow" | "fill"): Change {
+  return async (client) => {
+    const one = commit(
+      NAMES.map((name) => mutationOf(name, content)),
+      [],
+      longVersion(),
+    );
+    if (how === "fill")
+      await whileClosed(client, (moving, revision) => moving.fill(revision, [one], ample()));
+    else await (how === "write" ? client : (client.ways.at(-1) as Client)).commit(one);
+    return one.mutations.map((mutation) => entryOf(mutation, one.version));
+  };
+}
+
+function expiring(expiresAt: number | undefined): Change {
+  return async (client, before) => {
+    const version = longVersion();
+    const answers = await client.expire(NAMES.map((name) => renew(name, { expiresAt, version })));
+    return before.map((entry, at) =>
+      entry && answers[at] ? live({ ...entry, version, expiresAt }) : entry,
+    );
+  };
+}
+
+const incrementing: Change = async (client, before) => {
+  const version = longVersion();
+  const answers = await client.increment(NAMES.map((name) => ({ ...add(name, [5]), version })));
+  return before.map((entry, at) => {
+    if (answers[at] === undefined) return entry;
+    const sum = { kind: "json", data: String(Number(entry?.data ?? 0) + 5), version } as const;
+    return { name: NAMES[at] as string, meta: entry?.meta, expiresAt: entry?.expiresAt, ...sum };
+  });
+};
+
+const erasing: Change = async (client, before) =>
+  (await client.erase(inOrder(NAMES).map(only))) === undefined ? before : [];
+
+const sweeping: Change = (client, before) => client.sweepAll().then(() => before);
+
+const evicting: Change = async (client, before) => {
+  if (!client.connection.evict) return before;
+  await client.evictAll({ keep: 1 });
+  return before.map((entry) => (entry?.expiresAt ? undefined : entry));
+};
+
+function changesOf({ connection, ways }: Client): [string, Change][] {
+  const means = ["write", ways.length > 1 && "writeNow", connection.migration && "fill"] as const;
+  return [
+    ...means.flatMap((how) =>
+      how
+        ? Object.entries(AFTER).map(([what, content]): [string, Change] => [
+            `${how} of ${what}`,
+            storing(content, how),
+          ])
+        : [],
+    ),
+    ["an increment", incrementing],
+    ["an expire to later", expiring(SOON + 3)],
+    ["an expire to never", expiring(undefined)],
+    ["an expire to the past", expiring(1)],
+    ["an erase", erasing],
+    ["an eviction", evicting],
+  ];
+}
+
+async function reset(client: Client): Promise<State> {
+  const mutations = PARTS.map((part) => mutationOf(key(part), BEFORE[part]));
+  await client.apply([SURVIVOR]);
+  const version = await client.apply(mutations);
+  return mutations.map((mutation) => entryOf(mutation, version));
+}
+
+/** Asserts that every way to look gives `state`. */
+async function assertState(subject: string, client: Client, state: State): Promise<void> {
+  const byName = new Map(state.flatMap((entry) => (entry ? [[entry.name, entry]] : [])));
+  const listed = inOrder([...byName.keys()]).map((name) => byName.get(name));
+  const { migration } = client.connection;
+  for (const way of [...client.ways, ...(migration ? [viewOf(migration as Migration)] : [])]) {
+    assertSameEntries(
+      `${subject}, a read`,
+      await way.read(NAMES),
+      NAMES.map((name) => byName.get(name)),
+    );
+    assertSameEntries(`${subject}, a scan`, (await way.scan()).entries, listed);
+    const { entries } = await way.scan({ values: false, reverse: true });
+    const [found, wanted] = [entries.toReversed(), listed].map((some) =>
+      some.map((one) => `${one?.name} ${one?.version}`),
+    );
+    assertSameList(`${subject}, a scan of names`, found ?? [], wanted ?? []);
+  }
+  assert.equal(await client.count([PARTITION]), listed.length, `${subject}, the count is wrong.`);
+  assert.ok(await client.get(SURVIVOR.name), `${subject}, the key that expires last is gone.`);
+}
+
+async function neighbourOf({ another }: Context): Promise<Client> {
+  const neighbour = await another();
+  await neighbour.closeAll();
+  return new Client(await neighbour.connect());
+}
+
+/** The duties that every member has towards every other. */
+export const transitions: readonly Case[] = [
+  direct(
+    "every change of every kind of key is seen in every way, and only in its store",
+    async (client, rival, context) => {
+      const neighbour = await neighbourOf(context);
+      const untouched = await reset(neighbour);
+      for (const [kind, change] of changesOf(client)) {
+        let state = await change(client, await reset(client));
+        await assertState(`After ${kind}`, rival, state);
+        // These two go by the index of expiry, and so show what the change left in it.
+        state = await evicting(rival, await sweeping(rival, state));
+        await assertState(`After ${kind}, a sweep and an eviction`, client, state);
+        const versions = untouched.map((entry) => entry?.version);
+        assertSameList(`Another store after ${kind}`, await neighbour.versions(NAMES), versions);
+      }
+      await assertState("In another store", neighbour, untouched);
+    },
+  ),
+
+  direct("every change of every kind of key is hinted at and logged", (client, rival) =>
+    listening(rival, (listener) =>
+      logging(rival, async (log) => {
+        for (const [kind, change] of changesOf(client)) {
+          if (kind.startsWith("fill")) continue;
+          let before: State = [];
+          await listener.hears("set", NAMES.slice(1), async () => {
+            before = await reset(client);
+            return rival.connection.watch;
+          });
+          await log?.read(ample());
+          const changed: string[] = [];
+          await listener.hears(kind, changed, async () => {
+            const after = await change(client, before);
+            changed.push(...NAMES.filter((_, at) => after[at] !== before[at]));
+            await client.sweepAll();
+            return rival.connection.watch;
+          });
+          await assertLogged(log, kind, changed);
+        }
+      }),
+    ),
+  ),
+].map(large);

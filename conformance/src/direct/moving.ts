@@ -1,0 +1,66 @@
+// For the direct cases that use `Connection.migration`.
+import assert from "node:assert/strict";
+import {
+  type Awaitable,
+  type ChangeLog,
+  type Connection,
+  type Migration,
+  quote,
+  type StoreState,
+} from "@keygrove/core/adapter";
+import { ample, Client } from "./client.js";
+
+/** Gives the store its next state, and says which revision that is. */
+export async function turnTo(moving: Migration, access: StoreState["access"]): Promise<number> {
+  const replaces = (await moving.readState(ample())).state?.revision ?? 0;
+  await moving.writeState(replaces, { revision: replaces + 1, access, note: "{}" }, ample());
+  return replaces + 1;
+}
+
+/** Closes the store for `work`, and opens it again. */
+export async function whileClosed(
+  { connection }: Client,
+  work: (moving: Migration, revision: number) => Awaitable<void>,
+): Promise<void> {
+  const moving = connection.migration as Migration;
+  await work(moving, await turnTo(moving, "closed"));
+  await turnTo(moving, "open");
+}
+
+/** A client that only reads, and does so whatever the store's access is. */
+export function viewOf(moving: Migration): Client {
+  const reads: Pick<Connection, "read" | "scan"> = {
+    read: (names, deadline) => moving.read(names, deadline),
+    scan: (scan, deadline) => moving.scan(scan, deadline),
+  };
+  return new Client(reads as Connection);
+}
+
+/** Runs `run` with a started change log, if the connection can have one. */
+export async function logging<T>(
+  { connection }: Client,
+  run: (log: ChangeLog | undefined) => Promise<T>,
+): Promise<T> {
+  const log = connection.migration?.changeLog();
+  try {
+    await log?.start(ample());
+    return await run(log);
+  } finally {
+    log?.stop?.();
+  }
+}
+
+/** Asserts that the next read of the log has these names, or says that it cannot give them all. */
+export async function assertLogged(
+  log: ChangeLog | undefined,
+  kind: string,
+  names: readonly string[],
+): Promise<void> {
+  await log?.renew(ample());
+  const logged = await log?.read(ample());
+  if (logged === undefined) return;
+  const known = new Set(logged);
+  const lost = names.filter((name) => !known.has(name));
+  const problem = `The log lacks ${lost.length} changes by ${kind}, such as ${quote(lost[0] ?? "")}, and does not say so.`;
+  assert.ok(lost.length === 0, problem);
+}
