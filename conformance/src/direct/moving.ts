@@ -8,32 +8,31 @@ import {
   quote,
   type StoreState,
 } from "@keygrove/core/adapter";
-import { ample, Client } from "./client.js";
+import { ample, type Client } from "./client.js";
 
 /** Gives the store its next state, and says which revision that is. */
-export async function turnTo(moving: Migration, access: StoreState["access"]): Promise<number> {
+async function turnTo(moving: Migration, access: StoreState["access"]): Promise<number> {
   const replaces = (await moving.readState(ample())).state?.revision ?? 0;
   await moving.writeState(replaces, { revision: replaces + 1, access, note: "{}" }, ample());
   return replaces + 1;
 }
 
-/** Closes the store for `work`, and opens it again. */
-export async function whileClosed(
+/** Pauses the store for `work`, and opens it again. */
+export async function whilePaused(
   { connection }: Client,
   work: (moving: Migration, revision: number) => Awaitable<void>,
 ): Promise<void> {
   const moving = connection.migration as Migration;
-  await work(moving, await turnTo(moving, "closed"));
+  await work(moving, await turnTo(moving, "paused"));
   await turnTo(moving, "open");
 }
 
-/** A client that only reads, and does so whatever the store's access is. */
-export function viewOf(moving: Migration): Client {
-  const reads: Pick<Connection, "read" | "scan"> = {
+/** The reads that work whatever the store's access is, in the place of a connection's. */
+export function readsOf(moving: Migration): Pick<Connection, "read" | "scan"> {
+  return {
     read: (names, deadline) => moving.read(names, deadline),
     scan: (scan, deadline) => moving.scan(scan, deadline),
   };
-  return new Client(reads as Connection);
 }
 
 /** Runs `run` with a started change log, if the connection can have one. */

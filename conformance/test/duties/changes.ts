@@ -210,6 +210,13 @@ export const changes: Duty[] = [
     }),
   },
   {
+    duty: "A migration's scan is as the connection's",
+    mistake: "has a second copy of it, which ignores maxBytes",
+    fails: "its read and scan keep the rules",
+    says: /abcde/,
+    flaw: onMigration((sound) => ({ scan: (scan) => sound.scan({ ...scan, maxBytes: Infinity }) })),
+  },
+  {
     duty: "A fill replaces a key whole",
     mistake: "passes over what has expired already",
     fails: "is seen in every way",

@@ -180,4 +180,30 @@ export const sizes: Duty[] = [
       increment(all.map((one) => ({ ...one, version: all[0].version }))),
     ),
   },
+  {
+    duty: "A read is one snapshot at any size",
+    mistake: "asks again for what a 16 MB answer left out",
+    fails: "a read and a scan of 20 MiB",
+    says: /A long look saw part/,
+    flaw: around("read", async (read, names) => {
+      const start = read(names.slice(0, 8));
+      await turn();
+      return [...start, ...read(names.slice(8))];
+    }),
+  },
+  {
+    duty: "expire keeps the value",
+    mistake: "leaves the old expiry on a long value's chunks",
+    fails: "a long value outlasts the expiry",
+    says: /After its old expiry/,
+    flaw: around("expire", (expire, changes, _, sound) =>
+      expire(
+        changes.map((one) => ({
+          ...one,
+          ttl: undefined,
+          expiresAt: sound.readNow(one.name).expiresAt,
+        })),
+      ),
+    ),
+  },
 ];

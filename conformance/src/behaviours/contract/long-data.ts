@@ -1,12 +1,12 @@
 import assert from "node:assert/strict";
-import { type Content, EVERYTHING, sortKey } from "@keygrove/core/adapter";
+import { type Content, type Entry, EVERYTHING, sortKey } from "@keygrove/core/adapter";
 import { assertData, assertOneCommit, assertSameList } from "../../direct/assertions.js";
-import { direct, large } from "../../direct/cases.js";
+import { about, direct, large } from "../../direct/cases.js";
 import { inOrder } from "../../direct/client.js";
-import { watched } from "../../direct/interleavings.js";
+import { observing, watched } from "../../direct/interleavings.js";
 import { add, check, commit, key, keys, only, remove, renew, set } from "../../direct/records.js";
 import type { Case } from "../../suite/case.js";
-import { HOUR, LONGEST_NAME, MIB, noise, textOf } from "../../suite/samples.js";
+import { HOUR, LONGEST_NAME, MIB, noise, outlive, textOf } from "../../suite/samples.js";
 
 const K: string = key("k");
 
@@ -52,6 +52,33 @@ export const longData: readonly Case[] = [
     const { entries } = await rival.scan();
     for (const found of [entries.slice(1), await rival.read(names)])
       for (const [at, name] of names.entries()) assertData(name, found[at], dataOf(at));
+  }),
+
+  direct("a read and a scan of 20 MiB are each one snapshot", async (client, rival) => {
+    const [first, last, names] = [key("a"), key("z"), keys("k", 10)];
+    const rewrite = async (): Promise<void> => void (await rival.apply([set(first), set(last)]));
+    await client.apply([first, ...names, last].map((name) => set(name, { data: noise(2 * MIB) })));
+    await rewrite();
+    const looks = [
+      () => client.read([first, ...names, last]),
+      async () => (await client.scan()).entries,
+    ];
+    for (const look of looks) {
+      const entries = await observing<readonly (Entry | undefined)[]>(look, rewrite);
+      assertOneCommit("A long look", [entries[0]?.version, entries.at(-1)?.version]);
+    }
+  }),
+
+  about("expire")("a long value outlasts the expiry that it had", async (client, rival) => {
+    const [names, data, ttl] = [keys("k", 2), noise(2 * MIB), 1500];
+    await client.apply(names.map((name) => set(name, { data, ttl })));
+    const answers = await client.expire(
+      names.map((name, at) => renew(name, at ? { ttl: HOUR } : {})),
+    );
+    await outlive(ttl);
+    await rival.sweepAll();
+    for (const name of names.filter((_, at) => answers[at]))
+      assertData("After its old expiry", await rival.get(name), data);
   }),
 
   direct("meta of 65,536 bytes is whole, also after an increment or an expire", async (client) => {

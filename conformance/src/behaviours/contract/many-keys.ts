@@ -3,7 +3,7 @@ import type { Commit, Entry, Outcome } from "@keygrove/core/adapter";
 import { assertOneCommit, assertSameList } from "../../direct/assertions.js";
 import { about, direct, large } from "../../direct/cases.js";
 import type { Client } from "../../direct/client.js";
-import { observing, watched } from "../../direct/interleavings.js";
+import { interleavings, observing, watched } from "../../direct/interleavings.js";
 import {
   add,
   check,
@@ -124,6 +124,15 @@ export const manyKeys: readonly Case[] = [
     const ends = [names[0], names.at(-1)].map((name) => commit([set(name as string)], checks));
     const winners = (await race(...(ends as [Commit, Commit]))).filter(({ ok }) => ok);
     assert.equal(winners.length, 1, "Two commits passed checks on each other's key.");
+
+    const absent = keys("new", 1200).map((name) => check(name, "absent"));
+    const last = absent.at(-1)?.name as string;
+    const create = (by: Client) => () => by.commit(commit([set(last)], absent));
+    await interleavings(async (overlap) => {
+      await client.apply([remove(last)]);
+      const [one, other] = await overlap(create(client), create(rival));
+      assert.notEqual(one.ok, other.ok, "The last of many checks was not judged with its commit.");
+    });
   }),
 
   direct(

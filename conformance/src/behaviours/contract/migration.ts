@@ -1,10 +1,17 @@
 import assert from "node:assert/strict";
-import type { Entry, Migration, StoreState } from "@keygrove/core/adapter";
+import {
+  type Connection,
+  type Entry,
+  EVERYTHING,
+  type Migration,
+  type StoreState,
+} from "@keygrove/core/adapter";
 import { assertSameList } from "../../direct/assertions.js";
 import { about, large } from "../../direct/cases.js";
 import { CHANGEABLE } from "../../direct/changes.js";
-import { ample, type Client, decoded, WHOLE } from "../../direct/client.js";
+import { ample, Client, decoded, WHOLE } from "../../direct/client.js";
 import { interleavings } from "../../direct/interleavings.js";
+import { readsOf } from "../../direct/moving.js";
 import {
   add,
   check,
@@ -18,7 +25,11 @@ import {
   set,
 } from "../../direct/records.js";
 import type { Case } from "../../suite/case.js";
+import { intercepted } from "../../suite/intercept.js";
 import { HOUR, LONGEST_NAME, MIB, textOf } from "../../suite/samples.js";
+import { longData } from "./long-data.js";
+import { manyKeys } from "./many-keys.js";
+import { reads } from "./reads.js";
 
 const K: string = key("k");
 
@@ -57,7 +68,7 @@ export const migration: readonly Case[] = [
     withMigration(
       "a fill keeps every field at its limit, and hides what expired",
       async (moving) => {
-        const [meta, data] = [`{"m":"${textOf(65_528)}"}`, textOf(MIB, "\0")];
+        const [meta, data] = [`{"m":"${textOf(65_528)}"}`, textOf(16 * MIB, "\0")];
         const content = { kind: "rich", data, meta, expiresAt: 8.64e15 - 1 } as const;
         const [version, names] = ["Vv_-".repeat(16), keys("k", 2000)];
         await moving.writeState(0, stateAt(1, "closed"), ample());
@@ -79,6 +90,23 @@ export const migration: readonly Case[] = [
           entries.map(({ name }) => name),
           names,
         );
+      },
+    ),
+  ),
+
+  large(
+    about("migration")(
+      "its read and scan keep the rules of the connection's",
+      async (_, __, context) => {
+        const connect = async (): Promise<Connection> =>
+          intercepted(await context.connect(), ({ migration }) => readsOf(migration as Migration));
+        const snapshots = [...longData, ...manyKeys].filter(({ name }) =>
+          name.endsWith("one snapshot"),
+        );
+        for (const { run } of [...reads, ...snapshots]) {
+          await new Client(await connect()).erase([EVERYTHING]);
+          await run({ ...context, connect });
+        }
       },
     ),
   ),
@@ -129,10 +157,12 @@ export const migration: readonly Case[] = [
   withMigration(
     "no call of an app sees what is filled into a closed store",
     async (moving, app) => {
+      const lapsed = key("lapsed");
       const looks: (() => Promise<boolean>)[] = [
         async () => (await app.get(K)) !== undefined,
         async () => (await app.names()).length > 0,
         async () => (await app.count()) > 0,
+        async () => (await app.sweep()) > 0,
         async () => (await app.commit(commit([], [check(K, "present")]))).ok,
       ];
       let revision = 0;
@@ -142,14 +172,18 @@ export const migration: readonly Case[] = [
             () => look().catch(() => false),
             async () => {
               await moving.writeState(revision, stateAt(++revision, "closed"), ample());
-              await moving.fill(revision, [commit([set(K)])], ample());
+              await moving.fill(
+                revision,
+                [commit([set(K), set(lapsed, { expiresAt: LONG_AGO })])],
+                ample(),
+              );
             },
           );
           assert.ok(
             !isSeen,
             "A call was let in while the store was open, and answered once it was closed.",
           );
-          await moving.fill(revision, [commit([remove(K)])], ample());
+          await moving.fill(revision, [commit([remove(K), remove(lapsed)])], ample());
           await moving.writeState(revision, stateAt(++revision, "open"), ample());
         });
       }

@@ -1,13 +1,13 @@
 import assert from "node:assert/strict";
 import { randomUUID } from "node:crypto";
 import type { Entry, Scan } from "@keygrove/core/adapter";
-import { assertData, assertOneCommit } from "../../direct/assertions.js";
+import { assertData, assertOneCommit, assertSameList } from "../../direct/assertions.js";
 import { direct, large } from "../../direct/cases.js";
 import { type Client, inOrder } from "../../direct/client.js";
 import { interleavings } from "../../direct/interleavings.js";
 import { between, commit, key, keys, LONG_AGO, only, remove, set } from "../../direct/records.js";
 import type { Case } from "../../suite/case.js";
-import { HOUR } from "../../suite/samples.js";
+import { HOUR, times } from "../../suite/samples.js";
 
 const letters = (start: string, end: string) => between(key(start), key(end));
 
@@ -51,6 +51,12 @@ export const reads: readonly Case[] = [
     const [a, c] = [await client.apply([set(key("a"))]), await client.apply([set(key("c"))])];
     const asked = [..."cbacba"].map(key);
     assert.deepEqual(await client.versions(asked), [c, undefined, a, c, undefined, a]);
+    const often = times(3000, () => key("a"));
+    assertSameList(
+      "A read of one name",
+      await client.versions(often),
+      often.map(() => a),
+    );
   }),
 
   direct("an entry that was given back does not change with its key", async (client) => {

@@ -2,14 +2,15 @@
 // copy of something (an index, chunks, a log) tends to forget it in just one of these combinations.
 import assert from "node:assert/strict";
 import { randomUUID } from "node:crypto";
-import type { Content, Entry, Migration, Mutation } from "@keygrove/core/adapter";
+import type { Connection, Content, Entry, Mutation } from "@keygrove/core/adapter";
 import { assertSameEntries, assertSameList } from "../../direct/assertions.js";
 import { direct, large } from "../../direct/cases.js";
 import { ample, Client, inOrder } from "../../direct/client.js";
 import { listening } from "../../direct/listener.js";
-import { assertLogged, logging, viewOf, whileClosed } from "../../direct/moving.js";
+import { assertLogged, logging, readsOf, whilePaused } from "../../direct/moving.js";
 import {
   add,
+  check,
   commit,
   key,
   LONG_AGO,
@@ -31,12 +32,41 @@ type Contents = Partial<Content> | undefined;
 type Change = (client: Client, before: State) => Promise<State>;
 
 const SOON: number = Date.now() + 1000 * HOUR;
-const META: string = '{"m":"\u2028é \u2029😀\\n"}';
+/** What a line reader, a header, a URL decoder or another JSON library would change. */
+const META: string = '{"m":"\u2028é  \u2029😀\\n %20+", "t":[],"n":1234567890123456}';
+/** "hi", which an adapter that compresses must not take for its own work. */
+const GZIP = Uint8Array.of(
+  31,
+  139,
+  8,
+  0,
+  0,
+  0,
+  0,
+  0,
+  0,
+  3,
+  203,
+  200,
+  4,
+  0,
+  172,
+  42,
+  147,
+  216,
+  2,
+  0,
+  0,
+  0,
+);
+const LEASE: string = '{"spared":"1"}';
 const NUMBER = { kind: "json", data: "1" } as const;
 
-/** What each key is before the change. Some names differ only in case. */
+/** What each key is before the change. The names are those that a collation would confuse. */
 const BEFORE: Readonly<Record<string, Contents>> = {
   absent: undefined,
+  "😀": { meta: LEASE, expiresAt: SOON },
+  "number ": { data: "%20" },
   number: { ...NUMBER, meta: META },
   NUMBER: { ...NUMBER, expiresAt: SOON },
   long: { kind: "rich", data: noise(600_000), meta: META, expiresAt: SOON + 1 },
@@ -53,6 +83,7 @@ const SURVIVOR: Mutation = set("q", { expiresAt: SOON + HOUR });
 const AFTER: Readonly<Record<string, Contents>> = {
   nothing: undefined,
   "empty text": { data: "" },
+  "short bytes": { kind: "bytes", data: GZIP, meta: META },
   "a shorter long value": { data: noise(250_000), meta: '{"n":"1"}' },
   "an expiring number": { kind: "json", data: "2", expiresAt: SOON + 2 },
   "an expired value": { expiresAt: 1 },
@@ -80,7 +111,7 @@ function storing(content: Contents, how: "write" | "writeNow" | "fill"): Change 
       longVersion(),
     );
     if (how === "fill")
-      await whileClosed(client, (moving, revision) => moving.fill(revision, [one], ample()));
+      await whilePaused(client, (moving, revision) => moving.fill(revision, [one], ample()));
     else await (how === "write" ? client : (client.ways.at(-1) as Client)).commit(one);
     return one.mutations.map((mutation) => entryOf(mutation, one.version));
   };
@@ -106,15 +137,27 @@ const incrementing: Change = async (client, before) => {
   });
 };
 
-const erasing: Change = async (client, before) =>
-  (await client.erase(inOrder(NAMES).map(only))) === undefined ? before : [];
+const refusing: Change = async (client, before) => {
+  const sets = NAMES.map((name) =>
+    set(name, { data: name.startsWith(key("l")) ? noise(500_000) : "" }),
+  );
+  await client.commit(commit(sets, [check(key("absent"), "present")]));
+  return before;
+};
+
+const erasing: Change = async (client, before) => {
+  const erased = await client.erase(inOrder(NAMES).map(only));
+  if (erased === undefined) return before;
+  assert.equal(erased, before.filter(Boolean).length, `An erase counted ${erased} keys.`);
+  return [];
+};
 
 const sweeping: Change = (client, before) => client.sweepAll().then(() => before);
 
 const evicting: Change = async (client, before) => {
   if (!client.connection.evict) return before;
   await client.evictAll({ keep: 1 });
-  return before.map((entry) => (entry?.expiresAt ? undefined : entry));
+  return before.map((entry) => (entry?.expiresAt && entry.meta !== LEASE ? undefined : entry));
 };
 
 function changesOf({ connection, ways }: Client): [string, Change][] {
@@ -128,6 +171,7 @@ function changesOf({ connection, ways }: Client): [string, Change][] {
           ])
         : [],
     ),
+    ["a refused commit", refusing],
     ["an increment", incrementing],
     ["an expire to later", expiring(SOON + 3)],
     ["an expire to never", expiring(undefined)],
@@ -149,13 +193,18 @@ async function assertState(subject: string, client: Client, state: State): Promi
   const byName = new Map(state.flatMap((entry) => (entry ? [[entry.name, entry]] : [])));
   const listed = inOrder([...byName.keys()]).map((name) => byName.get(name));
   const { migration } = client.connection;
-  for (const way of [...client.ways, ...(migration ? [viewOf(migration as Migration)] : [])]) {
+  for (const way of [
+    ...client.ways,
+    ...(migration ? [new Client(readsOf(migration) as Connection)] : []),
+  ]) {
     assertSameEntries(
       `${subject}, a read`,
       await way.read(NAMES),
       NAMES.map((name) => byName.get(name)),
     );
     assertSameEntries(`${subject}, a scan`, (await way.scan()).entries, listed);
+    const backwards = (await way.scan({ reverse: true })).entries;
+    assertSameEntries(`${subject}, a scan in reverse`, backwards.toReversed(), listed);
     const { entries } = await way.scan({ values: false, reverse: true });
     const [found, wanted] = [entries.toReversed(), listed].map((some) =>
       some.map((one) => `${one?.name} ${one?.version}`),
@@ -207,7 +256,6 @@ export const transitions: readonly Case[] = [
           await listener.hears(kind, changed, async () => {
             const after = await change(client, before);
             changed.push(...NAMES.filter((_, at) => after[at] !== before[at]));
-            await client.sweepAll();
             return rival.connection.watch;
           });
           await assertLogged(log, kind, changed);
