@@ -10,9 +10,12 @@ import {
 } from "@keygrove/core";
 import { quote } from "@keygrove/core/adapter";
 import { isWithin } from "./contents.js";
-import { isRecord } from "./documents/data.js";
+import { Hinted, isRecord } from "./documents/data.js";
 import { writable } from "./documents/nest.js";
 import { located } from "./errors.js";
+import { HeapBudget } from "./heap-budget.js";
+import { HINT, HINTS_OF } from "./hints.js";
+import { Notices } from "./notices.js";
 import { commitSteps, emptyTally, type Step, stepTo, type Tally } from "./steps.js";
 import { decode, type Source } from "./text/decode.js";
 import { escapeUnits } from "./text/escapes.js";
@@ -46,11 +49,13 @@ export async function openDraft(store: Store, prefix: KeyInput): Promise<Draft> 
   const { stringifyYaml, yamlDialect } = await import("./formats/yaml/write.js");
   const path = prefixPath(prefix);
   const olds = await readSubtree(store, path);
+  const entryOf = (key: Key): string =>
+    stringifyYaml({ [key.name]: writable(key, yamlDialect, 1) });
   const shown = new Set<string>();
   let text = INSTRUCTIONS;
   for (const key of olds.values()) {
     try {
-      text += stringifyYaml({ [key.name]: writable(key, yamlDialect, 1) });
+      text += entryOf(key);
       shown.add(key.name);
     } catch (thrown) {
       if (!(thrown instanceof KeygroveError)) throw thrown;
@@ -62,11 +67,24 @@ export async function openDraft(store: Store, prefix: KeyInput): Promise<Draft> 
   const save: Draft["save"] = async (edited, { name = "The draft", onNotice } = {}) => {
     let wanted: Map<string, Key>;
     try {
-      wanted = keysOf(parseYaml(await wholeText(await decode(edited, { onNotice }))), path);
+      const context = { notices: new Notices(), budget: new HeapBudget() };
+      const yaml = await wholeText(await decode(edited, { onNotice }), context.budget);
+      wanted = keysOf(parseYaml(yaml, context), path);
     } catch (thrown) {
       throw located(thrown, name);
     }
-    const steps = [...wanted.values()].map((key) => stepTo(key, olds.get(key.name), false));
+    const steps = [...wanted.values()].map((key): Step => {
+      const old = olds.get(key.name);
+      const step = stepTo(key, old, HINTS_OF.draft ?? []);
+      // An entry that reads as it was shown is left alone, even if a hint of its key is out of date.
+      const isAsShown =
+        old &&
+        step.type === "updated" &&
+        !old.differences(key).includes("value") &&
+        shown.has(key.name) &&
+        entryOf(key) === entryOf(old);
+      return isAsShown ? { ...step, type: "unchanged" } : step;
+    });
     for (const gone of shown) {
       if (!wanted.has(gone))
         steps.push({ type: "deleted", name: gone, version: olds.get(gone)?.version });
@@ -94,8 +112,9 @@ function keysOf(document: unknown, prefix: KeyPath): Map<string, Key> {
   if (!isRecord(document))
     throw new KeygroveError("INVALID_VALUE", 'Expected "name: value" entries.');
   const keys = new Map<string, Key>();
-  for (const [name, value] of Object.entries(document)) {
-    const key = storable(new Key(name, value));
+  for (const [name, node] of Object.entries(document)) {
+    const { value, hints } = node instanceof Hinted ? node : { value: node, hints: undefined };
+    const key = storable(new Key(name, withoutHints(value, name), { meta: hints }));
     if (keys.has(key.name)) throw new KeygroveError("INVALID_KEY", `Duplicate key ${quote(name)}.`);
     if (!isWithin(key.path, prefix)) {
       const message = `${quote(name)} is not below ${quote(prefix.toString())}. Give its full name.`;
@@ -104,6 +123,22 @@ function keysOf(document: unknown, prefix: KeyPath): Map<string, Key> {
     keys.set(key.name, key);
   }
   return keys;
+}
+
+/** Only a key has meta, so a value within a value keeps no spelling, and can have no tag. */
+function withoutHints(node: unknown, name: string): unknown {
+  if (node instanceof Hinted) {
+    if (!(HINT.yamlTag in node.hints)) return node.value;
+    throw new KeygroveError(
+      "INVALID_VALUE",
+      `${quote(name)} has a tag inside its value. Give that a key of its own.`,
+    );
+  }
+  if (Array.isArray(node)) return node.map((item) => withoutHints(item, name));
+  if (!isRecord(node)) return node;
+  return Object.fromEntries(
+    Object.entries(node).map(([member, item]) => [member, withoutHints(item, name)]),
+  );
 }
 
 async function apply(store: Store, steps: readonly Step[]): Promise<Tally> {

@@ -1,8 +1,11 @@
 import { type Key, KeygroveError, type KeyInput, prefixPath, type Store } from "@keygrove/core";
-import { type FormatName, loadFormat } from "./catalog.js";
-import { TOML_TYPE } from "./documents/data.js";
+import { quote } from "@keygrove/core/adapter";
+import { loadFormat } from "./catalog.js";
 import { cannotHold } from "./errors.js";
+import type { FormatName } from "./file-names.js";
 import type { XmlLayout } from "./format.js";
+import { COST, HeapBudget } from "./heap-budget.js";
+import { HINT, isHint } from "./hints.js";
 
 /** What is exported, and how. */
 export interface ExportOptions extends XmlLayout {
@@ -39,7 +42,7 @@ export async function* exportKeys(
 ): AsyncGenerator<string> {
   const { format = "dump", valuesOnly, onProgress, onNotice = () => undefined } = options;
   const { hierarchical, condensed, header } = options;
-  const { lossless, write } = await loadFormat(format);
+  const { lossless, write, keyCost = COST.key } = await loadFormat(format);
   if (format !== "xml" && (hierarchical || condensed || header === false)) {
     throw invalid(
       `Only XML can be hierarchical, condensed or without header, and ${format} cannot.`,
@@ -49,21 +52,26 @@ export async function* exportKeys(
 
   const prefix = prefixPath(options.prefix ?? "");
   async function* keys(): AsyncGenerator<Key> {
+    const budget = new HeapBudget();
     let count = 0;
+    let tagged: string | undefined;
     for await (const key of store.list(prefix)) {
       if (!lossless && !valuesOnly) refuseExtras(key, format);
+      if (!lossless) budget.spend(keyCost + COST.character * (key.name.length + key.size));
+      if (!lossless && format !== "yaml" && key.getMeta(HINT.yamlTag)) tagged ??= key.name;
       yield key;
       onProgress?.(++count);
     }
+    if (tagged) onNotice(`YAML tags, such as that of ${quote(tagged)}, are left out of ${format}.`);
   }
   yield* write(keys(), { prefix, hierarchical, condensed, header, onNotice });
 }
 
 function refuseExtras({ name, meta, expiresAt }: Key, format: FormatName): void {
-  const hasMeta = Object.keys(meta).some((entry) => entry !== TOML_TYPE);
+  const hasMeta = Object.keys(meta).some((entry) => !isHint(entry));
   if (!hasMeta && !expiresAt) return;
   const extra = hasMeta ? "meta" : "an expiry";
-  const shown = format === "env" ? format : format.toUpperCase();
+  const shown = format === "env" || format === "properties" ? format : format.toUpperCase();
   throw cannotHold(shown, name, `it has ${extra} (--values-only leaves that out)`);
 }
 

@@ -1,4 +1,6 @@
 import type { Key, KeyPath } from "@keygrove/core";
+import type { HeapBudget } from "./heap-budget.js";
+import type { Notices } from "./notices.js";
 import type { Text } from "./text/decode.js";
 
 /** The keys of a file that has been read whole and found good. */
@@ -19,6 +21,16 @@ export interface XmlLayout {
   header?: boolean | undefined;
 }
 
+/** What a format is told when it reads. */
+export interface ReadContext {
+  /** Where the file's top level goes, if the user chose. */
+  readonly at?: KeyPath | undefined;
+  /** Whose `user:/` keys are wanted, if the user chose. */
+  readonly owner?: string | undefined;
+  readonly notices: Notices;
+  readonly budget: HeapBudget;
+}
+
 /** What a format is told when it writes. */
 export interface WriteContext extends XmlLayout {
   /** Every key is at or below it. */
@@ -30,8 +42,10 @@ export interface WriteContext extends XmlLayout {
 export interface Format {
   /** It holds meta and expiry as well as values. */
   readonly lossless: boolean;
-  /** Checks all of `text`. `at` is where the file's top level goes, if the user chose. */
-  read(text: Text, at: KeyPath | undefined): Promise<Contents>;
+  /** Bytes of heap that `write` holds for each key, unless that is `COST.key`. */
+  readonly keyCost?: number;
+  /** Checks all of `text`. */
+  read(text: Text, context: ReadContext): Promise<Contents>;
   /** Writes ascending keys, and throws on one that the format cannot hold. */
   write(keys: AsyncIterable<Key>, context: WriteContext): AsyncIterable<string>;
 }

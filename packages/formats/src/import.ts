@@ -1,9 +1,11 @@
 import { BatchWriter, type Key, KeygroveError, LIMITS, type Store } from "@keygrove/core";
 import { quote } from "@keygrove/core/adapter";
+import { HINTS_OF } from "./hints.js";
 import type { KeyFile } from "./read.js";
 import {
   checksOf,
   commitSteps,
+  type Extras,
   emptyTally,
   type Step,
   stepsToReplace,
@@ -157,6 +159,7 @@ class Plan {
   readonly #store: Store;
   readonly #file: KeyFile;
   readonly #replace: boolean;
+  readonly #extras: Extras;
   /** Of the latest pass. */
   expired = 0;
 
@@ -164,11 +167,13 @@ class Plan {
     this.#store = store;
     this.#file = file;
     this.#replace = replace;
+    this.#extras = file.lossless ? "lossless" : (HINTS_OF[file.format] ?? []);
   }
 
   steps(): AsyncIterable<Step> {
-    const { prefix, lossless } = this.#file;
-    if (this.#replace) return stepsToReplace(this.#liveKeys(), this.#store.list(prefix), lossless);
+    const { prefix } = this.#file;
+    if (this.#replace)
+      return stepsToReplace(this.#liveKeys(), this.#store.list(prefix), this.#extras);
     return this.#stepsToMerge();
   }
 
@@ -187,7 +192,7 @@ class Plan {
 
   #lookUp(keys: readonly Key[]): Promise<Step[]> {
     return Promise.all(
-      keys.map(async (key) => stepTo(key, await this.#store.getKey(key.name), this.#file.lossless)),
+      keys.map(async (key) => stepTo(key, await this.#store.getKey(key.name), this.#extras)),
     );
   }
 

@@ -1,8 +1,11 @@
 import { KeygroveError, type KeyInput, prefixPath } from "@keygrove/core";
-import { FORMATS, type FormatName, formatOf, loadFormat } from "./catalog.js";
+import { loadFormat } from "./catalog.js";
 import { located } from "./errors.js";
-import type { Contents } from "./format.js";
+import { FORMATS, type FormatName, formatOf } from "./file-names.js";
+import type { Contents, ReadContext } from "./format.js";
 import { DUMP_MARK } from "./formats/dump/records.js";
+import { HeapBudget } from "./heap-budget.js";
+import { Notices } from "./notices.js";
 import { type DecodeOptions, decode, type Source, type Text } from "./text/decode.js";
 import { wholeText } from "./text/lines.js";
 
@@ -14,6 +17,8 @@ export interface ReadOptions extends DecodeOptions {
   format?: FormatName | undefined;
   /** Where the file's top level goes. Default: where a dump or XML came from, else the root. */
   at?: KeyInput | undefined;
+  /** For XML with the `user:/` keys of several owners, such as `user:denise/a`: whose to read. */
+  owner?: string | undefined;
 }
 
 /** A file that has been checked from start to end. */
@@ -31,32 +36,46 @@ const DUMP_HEADER = new RegExp(`^\\s*\\{[^\\n]*"format"\\s*:\\s*"${DUMP_MARK}"`)
 
 /** Reads and checks a whole file, so that a fault comes before any write. A dump is not held. */
 export async function readKeys(source: Source, options: ReadOptions = {}): Promise<KeyFile> {
+  const { owner } = options;
   const at = options.at === undefined ? undefined : prefixPath(options.at);
-  return withText(source, options, async (text) => {
+  return withText(source, options, async (text, context) => {
     const format = options.format ?? (await detectFormat(text, options.name));
     const { lossless, read } = await loadFormat(format);
-    return { format, lossless, blank: await isBlank(text), ...(await read(text, at)) };
+    if (owner !== undefined && format !== "xml")
+      throw new KeygroveError(
+        "INVALID_ARGUMENT",
+        `Only XML has owners to pick from, and this is ${format}.`,
+      );
+    return {
+      format,
+      lossless,
+      blank: await isBlank(text),
+      ...(await read(text, { ...context, at, owner })),
+    };
   });
 }
 
 /** Reads JSON as one value, with the leniency and the exact integers of an import. */
 export function readJsonValue(
   source: Source,
-  options: Omit<ReadOptions, "format" | "at"> = {},
+  options: Omit<ReadOptions, "format" | "at" | "owner"> = {},
 ): Promise<unknown> {
-  return withText(source, options, async (text) => {
+  return withText(source, options, async (text, context) => {
     const { parseJson } = await import("./formats/json.js");
-    return parseJson(await wholeText(text));
+    return parseJson(await wholeText(text, context.budget), context);
   });
 }
 
 async function withText<T>(
   source: Source,
   options: ReadOptions,
-  read: (text: Text) => Promise<T>,
+  read: (text: Text, context: ReadContext) => Promise<T>,
 ): Promise<T> {
+  const context = { notices: new Notices(), budget: new HeapBudget() };
   try {
-    return await read(await decode(source, options));
+    const result = await read(await decode(source, options), context);
+    context.notices.report(options.name, options.onNotice);
+    return result;
   } catch (thrown) {
     throw options.name === undefined ? thrown : located(thrown, options.name);
   }

@@ -6,7 +6,7 @@ import {
   Key,
   type Store,
 } from "@keygrove/core";
-import { TOML_TYPE } from "./documents/data.js";
+import { metaKept } from "./hints.js";
 
 /** What it takes to bring one key from what a store had to what a file wants. */
 export interface Step {
@@ -28,11 +28,14 @@ export function emptyTally(): Tally {
   return { created: 0, updated: 0, deleted: 0, unchanged: 0 };
 }
 
-/** The step to `wanted`. Unless that is `lossless`, the old key's meta and expiry carry over. */
-export function stepTo(wanted: Key, old: Key | undefined, lossless: boolean): Step {
+/** What a file's keys have beside their values: their own meta and expiry, or these hints. */
+export type Extras = "lossless" | readonly string[];
+
+/** The step to `wanted`. Unless that is lossless, the old key's meta and expiry carry over. */
+export function stepTo(wanted: Key, old: Key | undefined, extras: Extras): Step {
   const { name } = wanted;
   if (!old) return { type: "created", name, key: wanted };
-  const key = lossless ? wanted : withValueOf(wanted, old);
+  const key = extras === "lossless" ? wanted : withValueOf(wanted, old, extras);
   const type = differingFields(old, key).length > 0 ? "updated" : "unchanged";
   return { type, name, version: old.version, key };
 }
@@ -41,10 +44,10 @@ export function stepTo(wanted: Key, old: Key | undefined, lossless: boolean): St
 export async function* stepsToReplace(
   wanted: AsyncIterable<Key>,
   olds: AsyncIterable<Key>,
-  lossless: boolean,
+  extras: Extras,
 ): AsyncGenerator<Step> {
   for await (const { left, right } of alignKeys(wanted, olds)) {
-    if (left) yield stepTo(left, right, lossless);
+    if (left) yield stepTo(left, right, extras);
     else yield { type: "deleted", name: right.name, version: right.version };
   }
 }
@@ -67,9 +70,7 @@ export function checksOf(store: Store, steps: readonly Step[]): Atomic {
   return commit;
 }
 
-function withValueOf({ name, value, meta }: Key, old: Key): Key {
-  const key = new Key(name, value, { meta: { ...old.meta, ...meta }, expiresAt: old.expiresAt });
-  // How TOML spelled the old value says nothing of a new one.
-  const isStale = !(TOML_TYPE in meta) && old.differences(key).includes("value");
-  return isStale ? key.setMeta(TOML_TYPE, undefined) : key;
+function withValueOf(read: Key, old: Key, hints: readonly string[]): Key {
+  const meta = { ...metaKept(old, read, hints), ...read.meta };
+  return new Key(read.name, read.value, { meta, expiresAt: old.expiresAt });
 }

@@ -3,7 +3,16 @@ import { parse as parseToml } from "smol-toml";
 import { describe, expect, test } from "vitest";
 import { parse as parseYaml } from "yaml";
 import { anyText, documents, part, SEED } from "./arbitraries.js";
-import { contents, exported, imported, LATER, read, roundTrip, storeWith } from "./stores.js";
+import {
+  contents,
+  exported,
+  imported,
+  LATER,
+  read,
+  roundTrip,
+  storeWith,
+  values,
+} from "./stores.js";
 
 const PARSERS = { json: JSON.parse, yaml: parseYaml, toml: parseToml };
 const large = fc.bigInt({ min: 2n ** 53n, max: 2n ** 63n - 1n });
@@ -21,8 +30,10 @@ describe.each(["json", "yaml", "toml"])("%s", (format) => {
       const store = await imported(JSON.stringify(document), "json", { at: "p" });
       const text = await exported(store, format, { prefix: "p" });
       expect(PARSERS[format](text)).toEqual(document);
-      expect(await contents(await imported(Buffer.from(text), format, { at: "p" }))).toEqual(
-        await contents(store),
+      // TOML has no order to keep.
+      const seen = format === "toml" ? values : contents;
+      expect(await seen(await imported(Buffer.from(text), format, { at: "p" }))).toEqual(
+        await seen(store),
       );
     });
     await fc.assert(property, SEED);
@@ -32,12 +43,7 @@ describe.each(["json", "yaml", "toml"])("%s", (format) => {
     const scalar = {
       json: fc.oneof(anyText, finite, large, fc.constant(null)),
       yaml: fc.oneof(anyText, fc.double(), large, fc.constant(null), date, fc.uint8Array()),
-      toml: fc.oneof(
-        part,
-        fc.double().filter((n) => !Object.is(n, -0)),
-        large,
-        date,
-      ),
+      toml: fc.oneof(part, fc.double(), large, date),
     }[format];
     const property = fc.asyncProperty(scalar, async (value) => {
       const store = await roundTrip(await storeWith({ a: value }), format);
@@ -163,8 +169,7 @@ test.each([
   ["json", "[".repeat(1e6), /nested more than 256/],
   ["yaml", "a:\n  1: x\n  '1': y", /line 3: duplicate key "1"/],
   ["yaml", "a: 1\n b: 2\n", /line [12]: not YAML/],
-  ["yaml", "a: 1\n---\nb: 2", /line 2: a second document/],
-  ["yaml", "a: 1\nb: !Ref x", /line 2: .*!Ref/],
+  ["yaml", "a: 1\n---\nb: [", /line 3: not YAML/],
   ["yaml", "a: &a [*a]", /line 1: the alias "a"/],
   ["yaml", "? [a]\n: 1", /line 1: a name must be text/],
   ["yaml", `a0: &a0 x\n${laughs.join("\n")}`, /aliases expand/],

@@ -143,17 +143,18 @@ test.each([
   ["env", { A: new Uint8Array(1) }, /"A": it holds bytes/],
   ["env", { A: null }, /"A": it holds null/],
   ["env", { A: "\0" }, /NUL/],
-  ["env", { "A/B": "" }, /not a variable's name/],
+  ["env", { "1/B": "" }, /not a variable's name/],
+  ["env", { "db/host": "", DB_HOST: "" }, /"DB_HOST" and "db\/host" would both be "DB_HOST"/],
   ["env", { "A;reboot": "" }, /not a variable's name/],
 ])("%s refuses to write %o", async (format, entries, message) => {
   await expect(exported(await storeWith(entries), format)).rejects.toThrow(message);
 });
 
 test.each([
-  ["ini", "[s]\na=1\n[t]\n[s]\na=2", /line 5: duplicate key "s\/a"/],
+  ["ini", 'a=1\na=2\n[a]\n"#0"=3', /line 4: duplicate key "a\/#0"/],
   ["ini", "a=1\n[s\nb=2", /line 2: not INI/],
   ["ini", "a=1\nwhat is this", /line 2: not INI/],
-  ["env", 'A="1\n2"\nA=3', /line 3: duplicate key "A"/],
+  ["env", 'A="1\n2"\n=3', /line 3: expected NAME=value/],
   ["env", "A=1\nB", /line 2: expected NAME=value/],
   ["env", 'A=1\nB="open\nC=2', /line 2: a quote is not closed/],
 ])("%s is refused with its line: %j", async (format, file, message) => {

@@ -42,3 +42,14 @@ export async function exported(store, format, options = {}) {
 export async function roundTrip(store, format, options = {}) {
   return imported(Buffer.from(await exported(store, format, options)), format);
 }
+
+/** A file's values and notices, and its export to the same format. */
+export async function trip(source, format, options = {}) {
+  const notices = [];
+  const store = await imported(source, format, {
+    onNotice: (one) => notices.push(one),
+    ...options,
+  });
+  const text = await exported(store, format, { prefix: options.at });
+  return { store, values: await values(store), notices, text };
+}

@@ -97,3 +97,29 @@ test.each([
 ])("refuses %#", async (text, message) => {
   await expect(read(text, "xml")).rejects.toThrow(message);
 });
+
+test("a CDATA section that ends too early is refused with its line", async () => {
+  const fileOf = (value) =>
+    `<keyset><!-- ]]> -->\n<key name="user:/a" x="]]>"><value>${value}</value></key></keyset>`;
+  await expect(read(fileOf("<![CDATA[a[b[0]]>\n1]]>"), "xml")).rejects.toThrow(
+    /line 3: not well-formed XML: "]]>"/,
+  );
+  for (const value of ["<![CDATA[a]]]]><![CDATA[>]]>", "a]]&gt;"])
+    expect(await read(fileOf(value), "xml")).toEqual({ "user:/a": "a]]>" });
+});
+
+test("of several owners, one is picked", async () => {
+  const file = `<keyset><key name="system/a" value="s"/><key name="user:denise/a" value="d"/>
+    <key name="user:bob/a" value="b"/><key name="user/b" owner="bob" value="b"/></keyset>`;
+  await expect(read(file, "xml")).rejects.toThrow(
+    /line 2: .*"denise" and "bob". Pick one with --owner/,
+  );
+  expect(await read(file, "xml", { owner: "denise" })).toEqual({
+    "system:/a": "s",
+    "user:/a": "d",
+  });
+  await expect(read(file, "xml", { owner: "eve" })).rejects.toThrow(
+    /Its owners are "denise", "bob"/,
+  );
+  await expect(read("{}", "json", { owner: "bob" })).rejects.toThrow(/Only XML/);
+});

@@ -1,4 +1,5 @@
 import { arrayIndex } from "@keygrove/core";
+import type { Hints } from "../hints.js";
 
 /** Whether a value is a plain object. */
 export function isRecord(value: unknown): value is Record<string, unknown> {
@@ -10,6 +11,16 @@ export function isRecord(value: unknown): value is Record<string, unknown> {
 /** Whether a value is `{}`. */
 export function isEmptyRecord(value: unknown): boolean {
   return isRecord(value) && Object.keys(value).length === 0;
+}
+
+/** Whether a value is `{}` or `[]`. */
+export function isEmptyContainer(value: unknown): boolean {
+  return Array.isArray(value) ? value.length === 0 : isEmptyRecord(value);
+}
+
+/** Whether a part is that of a list's item. */
+export function isIndex(part: string): boolean {
+  return /^#_*\d{1,15}$/.test(part) && arrayIndex(Number(part.replace(/^#_*/, ""))) === part;
 }
 
 /** Whether the names are `#0`, `#1` … with no gap, in any order. */
@@ -35,5 +46,27 @@ export function numberText(number: number): string {
   return Math.abs(number) > Number.MAX_SAFE_INTEGER ? number.toExponential() : String(number);
 }
 
-/** The meta entry that says how TOML spelled a value: `float` for 1.0, `local` for 2024-05-27. */
-export const TOML_TYPE = "toml/type";
+/** Whether a number is what its decimal text says, as far as that text goes. */
+export function keepsDigits(text: string, number: number): boolean {
+  const digitsOf = (decimal: string): string => decimal.replace(/e.*|\D/gi, "").replace(/^0+/, "");
+  const [written, held] = [digitsOf(text), digitsOf(String(number))];
+  return (
+    written.padEnd(held.length, "0") === held.padEnd(written.length, "0") &&
+    (number !== 0 || written === "")
+  );
+}
+
+/** What a notice says of a number that does not. */
+export const ROUNDED =
+  "the number has more digits than a double holds, and is rounded. Put it in quotes to keep them.";
+
+/** A value of a document, with the hints for its key. */
+export class Hinted {
+  readonly value: unknown;
+  readonly hints: Hints;
+
+  constructor(value: unknown, hints: Hints) {
+    this.value = value;
+    this.hints = hints;
+  }
+}

@@ -1,47 +1,96 @@
 import { arrayIndex, Key, KeygroveError, type KeyPath, LIMITS, storable } from "@keygrove/core";
-import { contentsOf, ROOT } from "../contents.js";
+import { ROOT } from "../contents.js";
 import type { Contents } from "../format.js";
-import { isEmptyRecord, isRecord, namesFormList } from "./data.js";
+import { HINT } from "../hints.js";
+import { Hinted, isEmptyRecord, isRecord, namesFormList } from "./data.js";
+import { compareParts, hasPatterns, holdsConditions, orderHint } from "./order.js";
 
-/** Makes the key for a value that has no members. */
-export type LeafKey = (path: KeyPath, value: unknown) => Key;
+/** How a format's documents differ. */
+export interface FlattenOptions {
+  /** Turns the parser's own types into values. */
+  convert?(node: unknown): unknown;
+  /** The order of names never has a meaning. */
+  readonly isUnordered?: boolean;
+}
+
+/** A value of a document, and where it stands. */
+interface Member {
+  readonly node: unknown;
+  readonly path: KeyPath;
+  readonly depth: number;
+  readonly order: string | undefined;
+  readonly isCondition: boolean;
+}
 
 /**
  * A document as keys: nesting becomes parts and list items become `#0`, `#1` … An empty list or
- * object is a key with that value. So is `{}` above members whose names would pass for a list.
+ * object is a key with that value. So is one with hints, and `{}` above members whose names would
+ * pass for a list.
+ *
+ * The keys are made afresh for each pass, since they take many times the memory of the document.
  */
 export function flatten(
   document: unknown,
   at: KeyPath = ROOT,
-  leafKey: LeafKey = (path, value) => new Key(path, value),
+  options: FlattenOptions = {},
 ): Contents {
-  const keys: Key[] = [];
-  const add = (path: KeyPath, value: unknown): void => {
-    if (!path.equals(ROOT)) keys.push(storable(leafKey(path, value)));
-    else throw needsPrefix("The document's top level needs a key of its own");
-  };
-  const walk = (path: KeyPath, value: unknown, depth: number): void => {
-    const members = membersOf(value);
-    if (members.length === 0) add(path, value);
-    else if (isRecord(value) && namesFormList(Object.keys(value))) add(path, {});
-    for (const [name, member] of members) {
-      if (name === "" && path.equals(ROOT))
-        throw needsPrefix("A key cannot start with an empty name");
-      if (depth >= LIMITS.valueDepth) {
-        const message = `Nested more than ${LIMITS.valueDepth} levels deep.`;
-        throw new KeygroveError("LIMIT_EXCEEDED", message);
-      }
-      walk(path.child(name), member, depth + 1);
-    }
-  };
+  const top: Member = { node: document, path: at, depth: 0, order: undefined, isCondition: false };
   // No keys at all are exported as `{}`, so that needs no key.
-  if (!isEmptyRecord(document)) walk(at, document, 0);
-  return contentsOf(at, keys);
+  const keys = (): Iterable<Key> => (isEmptyRecord(document) ? [] : keysOf(top, options));
+  for (const key of keys()) storable(key);
+  return {
+    prefix: at,
+    async *keys(): AsyncGenerator<Key> {
+      yield* keys();
+    },
+  };
 }
 
-function membersOf(value: unknown): [string, unknown][] {
-  if (Array.isArray(value)) return value.map((item, index) => [arrayIndex(index), item]);
-  return isRecord(value) ? Object.entries(value) : [];
+/** In key order. */
+function* keysOf(member: Member, options: FlattenOptions): Generator<Key> {
+  const { path, order } = member;
+  const node = options.convert ? options.convert(member.node) : member.node;
+  const { value, hints } = node instanceof Hinted ? node : { value: node, hints: undefined };
+  const names = isRecord(value) ? Object.keys(value) : undefined;
+  const size = names?.length ?? (Array.isArray(value) ? value.length : 0);
+  if (size === 0 || hints || (names && namesFormList(names))) {
+    if (path.equals(ROOT)) throw needsPrefix("The document's top level needs a key of its own");
+    const meta = order === undefined ? hints : { ...hints, [HINT.order]: order };
+    yield new Key(path, names ? {} : Array.isArray(value) ? [] : value, meta && { meta });
+  }
+  if (size === 0) return;
+  if (member.depth >= LIMITS.valueDepth) {
+    throw new KeygroveError("LIMIT_EXCEEDED", `Nested more than ${LIMITS.valueDepth} levels deep.`);
+  }
+  if (Array.isArray(value)) {
+    for (const [index, item] of value.entries())
+      yield* keysOf(below(member, arrayIndex(index), item), options);
+  } else if (names) {
+    const sorted = [...names.keys()].sort((a, b) =>
+      compareParts(names[a] as string, names[b] as string),
+    );
+    const isKept =
+      !options.isUnordered &&
+      (member.isCondition || hasPatterns(names)) &&
+      sorted.some((from, to) => from !== to);
+    for (const position of sorted) {
+      const name = names[position] as string;
+      const child = (value as Record<string, unknown>)[name];
+      yield* keysOf(below(member, name, child, isKept ? position : undefined), options);
+    }
+  }
+}
+
+function below(parent: Member, name: string, node: unknown, position?: number): Member {
+  if (name === "" && parent.path.equals(ROOT))
+    throw needsPrefix("A key cannot start with an empty name");
+  return {
+    node,
+    path: parent.path.child(name),
+    depth: parent.depth + 1,
+    order: orderHint(parent.order, position),
+    isCondition: parent.isCondition || holdsConditions(name),
+  };
 }
 
 function needsPrefix(problem: string): KeygroveError {

@@ -1,16 +1,20 @@
 import { type Key, type KeyPath, LIMITS } from "@keygrove/core";
 import { cannotHold, kindOf } from "../errors.js";
-import { isEmptyRecord, isRecord, namesFormList } from "./data.js";
+import { isEmptyContainer, isEmptyRecord, isRecord, namesFormList } from "./data.js";
+import { byPosition, positionsOf } from "./order.js";
 
 /** What a format of nested lists and objects can write. */
 export interface Dialect {
   readonly name: string;
   /** What its writer takes for a value that is no list or object; undefined if there is none. */
   scalar(value: unknown, key: Key): unknown;
+  /** What its writer takes for all that stands at a key, given the key's hints. */
+  hinted?(data: unknown, key: Key): unknown;
 }
 
 interface Branch {
   key?: Key;
+  position?: number | undefined;
   readonly children: Map<string, Branch>;
 }
 
@@ -34,8 +38,10 @@ export async function nest(
   const top: Branch = { children: new Map() };
   for await (const key of keys) {
     let branch = top;
-    for (const part of partsBelow(prefix, key, dialect.name)) {
-      const child = branch.children.get(part) ?? { children: new Map() };
+    const [parts, positions] = [partsBelow(prefix, key, dialect.name), positionsOf(key)];
+    for (const [index, part] of parts.entries()) {
+      const child: Branch = branch.children.get(part) ?? { children: new Map() };
+      child.position ??= positions.at(index - parts.length);
       branch.children.set(part, child);
       branch = child;
     }
@@ -62,21 +68,23 @@ export function writable(key: Key, dialect: Dialect, depth = 0): unknown {
   const refuse = (value: unknown): never => {
     throw cannotHold(dialect.name, key.name, `it holds ${kindOf(value)}`);
   };
-  return convert(key.value, depth);
+  return withHints(convert(key.value, depth), key, dialect);
 }
 
 function documentOf({ key, children }: Branch, dialect: Dialect, depth: number): unknown {
   if (children.size === 0) return key ? writable(key, dialect, depth) : {};
   const isList = namesFormList([...children.keys()]) && !isEmptyRecord(key?.value);
-  if (key && !isEmptyContainer(key.value, isList)) {
+  if (key && !(isEmptyContainer(key.value) && Array.isArray(key.value) === isList)) {
     throw cannotHold(dialect.name, key.name, "it has both a value and keys below it");
   }
-  const members = [...children].map(
+  const ordered = isList ? [...children] : [...children].sort(([, a], [, b]) => byPosition(a, b));
+  const members = ordered.map(
     ([name, child]) => [name, documentOf(child, dialect, depth + 1)] as const,
   );
-  return isList ? members.map(([, member]) => member) : Object.fromEntries(members);
+  const data = isList ? members.map(([, member]) => member) : Object.fromEntries(members);
+  return key ? withHints(data, key, dialect) : data;
 }
 
-function isEmptyContainer(value: unknown, isList: boolean): boolean {
-  return isList ? Array.isArray(value) && value.length === 0 : isEmptyRecord(value);
+function withHints(data: unknown, key: Key, dialect: Dialect): unknown {
+  return dialect.hinted ? dialect.hinted(data, key) : data;
 }

@@ -1,11 +1,20 @@
 import { LIMITS } from "@keygrove/core";
 import { type ParseErrorCode, printParseErrorCode, visit } from "jsonc-parser";
-import { isLargeInteger, isRecord, narrowInteger, numberText } from "../documents/data.js";
+import {
+  isLargeInteger,
+  isRecord,
+  keepsDigits,
+  narrowInteger,
+  numberText,
+  ROUNDED,
+} from "../documents/data.js";
 import { flatten } from "../documents/flatten.js";
 import { type Dialect, nest } from "../documents/nest.js";
 import { duplicateAt, faultAt, tooDeepAt } from "../errors.js";
-import type { Format } from "../format.js";
-import { wholeText } from "../text/lines.js";
+import type { Format, ReadContext } from "../format.js";
+import { COST } from "../heap-budget.js";
+import type { Notices } from "../notices.js";
+import { occurrences, wholeText } from "../text/lines.js";
 
 const dialect: Dialect = {
   name: "JSON",
@@ -18,18 +27,24 @@ const dialect: Dialect = {
 /** JSON, read with the comments and trailing commas of settings files. */
 export const json: Format = {
   lossless: false,
-  read: async (text, at) => flatten(parseJson(await wholeText(text)), at),
+  keyCost: COST.key / 2,
+  read: async (text, context) =>
+    flatten(parseJson(await wholeText(text, context.budget), context), context.at),
   async *write(keys, { prefix }) {
     yield `${stringify(await nest(keys, prefix, dialect), "\n")}\n`;
   },
 };
 
 /** Unlike `JSON.parse`, it keeps the digits of large integers and refuses duplicate names. */
-export function parseJson(text: string): unknown {
+export function parseJson(text: string, { notices, budget }: ReadContext): unknown {
+  budget.spend(2 * COST.piece * occurrences(text, "\\"));
   const top: unknown[] = [];
   /** The lists and objects that are still open. An object is its entries so far. */
   const open: { items: unknown[]; names: Set<string> }[] = [{ items: top, names: new Set() }];
-  const add = (value: unknown): void => void open.at(-1)?.items.push(value);
+  const add = (value: unknown): void => {
+    budget.spend(typeof value === "object" ? COST.container : COST.value);
+    open.at(-1)?.items.push(value);
+  };
   const begin = (_offset: number, _length: number, line: number): void => {
     if (open.length > LIMITS.valueDepth) throw tooDeepAt(line + 1);
     open.push({ items: [], names: new Set() });
@@ -43,6 +58,7 @@ export function parseJson(text: string): unknown {
       onObjectProperty(name, _offset, _length, line): void {
         const names = open.at(-1)?.names;
         if (names?.has(name)) throw duplicateAt(line + 1, name);
+        budget.spend(COST.container);
         names?.add(name);
       },
       onObjectEnd(): void {
@@ -51,7 +67,7 @@ export function parseJson(text: string): unknown {
       },
       onLiteralValue(value: unknown, offset, length, line): void {
         const source = text.slice(offset, offset + length);
-        add(typeof value === "number" ? exactNumber(source, line + 1) : value);
+        add(typeof value === "number" ? exactNumber(source, line + 1, notices) : value);
       },
       onError(code, _offset, _length, line, column): void {
         throw faultAt(line + 1, `not JSON: ${inWords(code)} at column ${column + 1}.`);
@@ -62,11 +78,13 @@ export function parseJson(text: string): unknown {
   return top[0];
 }
 
-function exactNumber(source: string, line: number): number | bigint {
+function exactNumber(source: string, line: number, notices: Notices): number | bigint {
   const number = Number(source);
   if (/^-?\d+$/.test(source) && number !== 0) return narrowInteger(BigInt(source));
-  if (Number.isFinite(number)) return number;
-  throw faultAt(line, "the number is too large to hold. Put it in quotes.");
+  if (!Number.isFinite(number))
+    throw faultAt(line, "the number is too large to hold. Put it in quotes.");
+  if (!keepsDigits(source, number)) notices.add(line, ROUNDED);
+  return number;
 }
 
 /** `CloseBraceExpected` as "close brace expected". */

@@ -1,21 +1,29 @@
-import { Key, type KeyPath, LIMITS } from "@keygrove/core";
+import { type Key, LIMITS } from "@keygrove/core";
 import { parse, stringify, TomlDate, TomlError } from "smol-toml";
-import { isLargeInteger, isRecord, narrowInteger, TOML_TYPE } from "../documents/data.js";
+import { Hinted, isLargeInteger, isRecord, narrowInteger } from "../documents/data.js";
 import { flatten } from "../documents/flatten.js";
 import { type Dialect, nest } from "../documents/nest.js";
 import { cannotHold, faultAt } from "../errors.js";
-import type { Format } from "../format.js";
-import { wholeText } from "../text/lines.js";
+import type { Format, ReadContext } from "../format.js";
+import { COST } from "../heap-budget.js";
+import { HINT } from "../hints.js";
+import { occurrences, wholeText } from "../text/lines.js";
+
+/** The writer drops the sign of -0, and prints whatever a date's `toISOString` gives. */
+const NEGATIVE_ZERO: Date = Object.assign(new Date(0), { toISOString: () => "-0.0" });
+/** A time with more than milliseconds, as the last thing on its line or in a list or table. */
+const FINE_TIME = /:\d\d\.\d{3}0*[1-9]\d*(?:z|[+-]\d\d:\d\d)?[ \t]*(?:[,\]}#]|$)/imy;
 
 const dialect: Dialect = {
   name: "TOML",
   // The writer is set to print every number as a float, so integers reach it as bigints.
   scalar(value: unknown, key: Key): unknown {
-    const type = key.value === value ? key.getMeta(TOML_TYPE) : undefined;
+    const type = key.value === value ? key.getMeta(HINT.tomlType) : undefined;
     if (typeof value === "string") {
       return (type === "local" && localDate(value)) || (value.isWellFormed() ? value : undefined);
     }
-    if (typeof value === "number" && !Object.is(value, -0)) {
+    if (Object.is(value, -0)) return NEGATIVE_ZERO;
+    if (typeof value === "number") {
       return Number.isSafeInteger(value) && type !== "float" ? BigInt(value) : value;
     }
     if (value instanceof Date) return /^\d{4}-/.test(value.toJSON() ?? "") ? value : undefined;
@@ -27,7 +35,11 @@ const dialect: Dialect = {
 /** TOML. The types that JavaScript lacks are noted in meta, and so come back on export. */
 export const toml: Format = {
   lossless: false,
-  read: async (text, at) => flatten(parseStrictly(await wholeText(text)), at, leafKey),
+  async read(source, context) {
+    const text = await wholeText(source, context.budget);
+    survey(text, context);
+    return flatten(parseStrictly(text), context.at, { convert: converted, isUnordered: true });
+  },
   async *write(keys, { prefix }) {
     const document = await nest(keys, prefix, dialect);
     if (!isRecord(document)) {
@@ -60,14 +72,25 @@ function parseToml(text: string): unknown {
   }
 }
 
-function leafKey(path: KeyPath, value: unknown): Key {
-  if (typeof value === "bigint") return new Key(path, narrowInteger(value));
-  if (Number.isSafeInteger(value)) return new Key(path, value, { meta: { [TOML_TYPE]: "float" } });
-  if (isRecord(value)) return new Key(path, {});
-  if (!(value instanceof TomlDate)) return new Key(path, value);
+/** The parser takes the text in one go, so what it will hold and lose is judged from the signs first. */
+function survey(text: string, { budget, notices }: ReadContext): void {
+  budget.spend(2 * COST.piece * occurrences(text, "\\"));
+  let line = 1;
+  for (const { 0: sign, index } of text.matchAll(/[\n,:.=[{]/g)) {
+    FINE_TIME.lastIndex = index;
+    if (sign === "\n") line++;
+    else if (sign !== ":") budget.spend(sign === "," ? COST.container : 2 * COST.container);
+    else if (FINE_TIME.test(text)) notices.add(line, "a time is kept only to the millisecond.");
+  }
+}
+
+function converted(node: unknown): unknown {
+  if (typeof node === "bigint") return narrowInteger(node);
+  if (Number.isSafeInteger(node)) return new Hinted(node, { [HINT.tomlType]: "float" });
+  if (!(node instanceof TomlDate)) return node;
   // Without an offset a date or time is no instant, so it cannot be a Date.
-  if (value.isLocal()) return new Key(path, textOf(value), { meta: { [TOML_TYPE]: "local" } });
-  return new Key(path, new Date(value.getTime()));
+  if (node.isLocal()) return new Hinted(textOf(node), { [HINT.tomlType]: "local" });
+  return new Date(node.getTime());
 }
 
 function textOf(date: TomlDate): string {

@@ -10,7 +10,7 @@ export type Source = string | Uint8Array | (() => AsyncIterable<Uint8Array>);
 export interface DecodeOptions {
   /** A WHATWG label such as `"shift_jis"`. Default: what the file shows itself to be. */
   encoding?: string | undefined;
-  /** Told of anything that was assumed. */
+  /** Told of anything that was assumed, and of each kind of thing that an export will not give back. */
   onNotice?: ((message: string) => void) | undefined;
 }
 

@@ -1,26 +1,34 @@
 import { KeygroveError } from "@keygrove/core";
 import { faultAt } from "../errors.js";
+import { COST, type HeapBudget } from "../heap-budget.js";
 import type { Text } from "./decode.js";
 
 /** Room for a value at its limit with every byte escaped, and well within what V8 can hold. */
 const MAX_CHARACTERS = 128 * 1024 * 1024;
 
 /** All of the text, with its line ends as they are. */
-export async function rawText(text: Text): Promise<string> {
+export async function rawText(text: Text, budget: HeapBudget): Promise<string> {
   let whole = "";
   for await (const chunk of text()) {
     whole += chunk;
     if (whole.length > MAX_CHARACTERS) {
       throw new KeygroveError("LIMIT_EXCEEDED", "Only a dump can be larger than 128 MiB.");
     }
+    budget.spend(COST.character * chunk.length);
   }
   // DOS tools end a file with Ctrl-Z.
   return whole.endsWith("\x1a") ? whole.slice(0, -1) : whole;
 }
 
 /** All of the text, with every line end as `\n`. */
-export async function wholeText(text: Text): Promise<string> {
-  return (await rawText(text)).replace(/\r\n?/g, "\n");
+export async function wholeText(text: Text, budget: HeapBudget): Promise<string> {
+  return (await rawText(text, budget)).replace(/\r\n?/g, "\n");
+}
+
+/** The lines of a text that is held anyway. */
+export function linesOf(text: string, budget: HeapBudget): string[] {
+  budget.spend(COST.line * countLineEnds(text));
+  return text.split("\n");
 }
 
 /** Streams the lines that are not blank, trimmed, each with its number. */
@@ -49,7 +57,12 @@ export function lineAt(text: string, offset: number): number {
 
 /** How many times `\n` occurs. */
 export function countLineEnds(text: string): number {
+  return occurrences(text, "\n");
+}
+
+/** How many times a character occurs. */
+export function occurrences(text: string, character: string): number {
   let count = 0;
-  for (let at = text.indexOf("\n"); at >= 0; at = text.indexOf("\n", at + 1)) count++;
+  for (let at = text.indexOf(character); at >= 0; at = text.indexOf(character, at + 1)) count++;
   return count;
 }

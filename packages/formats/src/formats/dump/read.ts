@@ -3,14 +3,14 @@ import { messageOf, quote } from "@keygrove/core/adapter";
 import { isWithin } from "../../contents.js";
 import { isRecord } from "../../documents/data.js";
 import { faultAt } from "../../errors.js";
-import type { Contents } from "../../format.js";
+import type { Contents, ReadContext } from "../../format.js";
 import type { Text } from "../../text/decode.js";
 import { numberedLines } from "../../text/lines.js";
 import { parseBase64, parseEncoded, parseExpiry } from "../../text/scalars.js";
 import { DUMP_MARK, DUMP_VERSION, FIELDS, type Fields, LineEncoder } from "./records.js";
 
 /** Reads the dump through once to check it, and again each time that its keys are wanted. */
-export async function readDump(text: Text, at: KeyPath | undefined): Promise<Contents> {
+export async function readDump(text: Text, { at }: ReadContext): Promise<Contents> {
   const check = new DumpReader(at);
   for await (const [number, line] of numberedLines(text)) check.read(number, line);
   return {

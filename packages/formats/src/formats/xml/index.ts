@@ -7,6 +7,7 @@ import { writeKeyset } from "./write.js";
 /** Elektra's keyset XML, with a few attributes of our own for what it has no place for. */
 export const xml: Format = {
   lossless: true,
-  read: async (text, at) => readKeyset(parseXml(await wholeText(text)), at),
+  read: async (text, context) =>
+    readKeyset(parseXml(await wholeText(text, context.budget), context.budget), context),
   write: writeKeyset,
 };

@@ -1,6 +1,8 @@
 import { LIMITS } from "@keygrove/core";
 import sax from "sax";
 import { faultAt, tooDeepAt } from "../../errors.js";
+import { COST, type HeapBudget } from "../../heap-budget.js";
+import { lineAt } from "../../text/lines.js";
 
 /** An XML element. `text` is all the text directly within it. */
 export interface Element {
@@ -14,10 +16,16 @@ export interface Element {
 
 const QUOTED = /"[^"]*"|'[^']*'/g;
 
+/** What sax puts together a character at a time: comments, attributes, and around `&` and `]`. */
+const PIECEMEAL = /<!--.*?(?:-->|$)|=\s*(?:"[^"]*|'[^']*)|&.?|\].?/gs;
+const STRAY_END =
+  'not well-formed XML: "]]>" outside a CDATA section. Within one, write it as "]]]]><![CDATA[>".';
+
 /** The root element of well-formed XML. No entity is known beyond XML's own five. */
-export function parseXml(source: string): Element {
+export function parseXml(source: string, budget: HeapBudget): Element {
   // Elektra ends a value's CDATA with a stray NUL.
   const text = source.replaceAll("\0]]>", "]]>");
+  for (const [spelled] of text.matchAll(PIECEMEAL)) budget.spend(COST.piece * spelled.length);
   const parser = sax.parser(true);
   parser.ENTITIES = Object.assign(Object.create(null), {
     amp: "&",
@@ -33,8 +41,20 @@ export function parseXml(source: string): Element {
     throw faultAt(parser.line + 1, `not well-formed XML: ${problem}`);
   };
 
+  /** Where the text after the last tag, comment or CDATA section starts. */
+  let textStart = 0;
+  // sax lets `]]>` pass in text, where it is what is left of a CDATA section that ended too early.
+  const endText = (): void => {
+    const stray = text.slice(textStart, parser.startTagPosition).indexOf("]]>");
+    if (stray >= 0) throw faultAt(lineAt(text, textStart + stray), STRAY_END);
+    textStart = parser.position;
+  };
+
+  parser.onclosecdata = parser.oncomment = parser.onprocessinginstruction = endText;
+  parser.onattribute = () => budget.spend(COST.container);
   parser.onerror = ({ message }) => refuse(message.split("\n")[0] ?? "");
   parser.ondoctype = (doctype) => {
+    textStart = parser.position;
     if (/<!ENTITY/i.test(doctype))
       throw faultAt(parser.line + 1, "entities are not read. Write their text out.");
   };
@@ -42,6 +62,8 @@ export function parseXml(source: string): Element {
     line = parser.line + (parser.column === 0 ? 0 : 1);
   };
   parser.onopentag = (tag) => {
+    endText();
+    budget.spend(COST.key);
     if (open.length > LIMITS.valueDepth) throw tooDeepAt(line);
     if (open.length === 1 && document.children.length > 0) refuse("a second root element");
     const { attributes } = tag as sax.Tag;
@@ -58,9 +80,13 @@ export function parseXml(source: string): Element {
     open.at(-1)?.children.push(element);
     open.push(element);
   };
-  parser.onclosetag = () => void open.pop();
+  parser.onclosetag = () => {
+    endText();
+    open.pop();
+  };
   parser.ontext = parser.oncdata = (piece) => {
     const element = open.at(-1);
+    budget.spend(COST.value);
     if (element) element.text += piece;
   };
 

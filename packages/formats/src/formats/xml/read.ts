@@ -2,15 +2,10 @@ import { Key, KeygroveError, KeyPath, parseLegacyName, relocate } from "@keygrov
 import { quote } from "@keygrove/core/adapter";
 import { contentsOf, isWithin, KeyCollector, ROOT } from "../../contents.js";
 import { faultAt, onLine } from "../../errors.js";
-import type { Contents } from "../../format.js";
+import type { Contents, ReadContext } from "../../format.js";
 import { parseBase64, parseEncoded, parseExpiry } from "../../text/scalars.js";
+import { type OwnedPath, ofOneOwner } from "./owners.js";
 import type { Element } from "./parse.js";
-
-/** A name with the owner that an old one such as `user:denise/a` carries. */
-interface OwnedPath {
-  readonly path: KeyPath;
-  readonly owner?: string | undefined;
-}
 
 /** The attributes of a key that are not meta. */
 const STRUCTURAL = /^(name|basename|parent|path|value|expires|xmlns(:.*)?|xsi:.*|xml:.*)$/;
@@ -20,14 +15,15 @@ const CHILDREN: Readonly<Record<string, readonly string[]>> = {
 };
 
 /** The keys of a `<keyset>`, or of a lone `<key>`. The root's `parent` is the file's prefix. */
-export function readKeyset(root: Element, at: KeyPath | undefined): Contents {
+export function readKeyset(root: Element, context: ReadContext): Contents {
   if (root.name !== "keyset" && root.name !== "key") {
     throw faultAt(root.line, `expected Elektra's <keyset>, not <${root.name}>.`);
   }
-  const found = [...keyElements(root, undefined)];
+  const { at, budget } = context;
+  const found = ofOneOwner([...keyElements(root, undefined)], context);
   const parent = onLine(root.line, () => parentOf(root, undefined))?.path ?? ROOT;
   const prefix = found.every(([, { path }]) => isWithin(path, parent)) ? parent : ROOT;
-  const keys = new KeyCollector();
+  const keys = new KeyCollector(budget);
   for (const [element, { path, owner }] of found) {
     keys.addAt(element.line, () => keyOf(element, at ? relocate(path, prefix, at) : path, owner));
   }

@@ -11,13 +11,20 @@ import {
   isScalar,
   isSeq,
   Lexer,
+  LineCounter,
   type Pair,
   Parser,
   type Scalar,
 } from "yaml";
-import { isRecord, narrowInteger } from "../../documents/data.js";
+import { Hinted, isRecord } from "../../documents/data.js";
 import { duplicateAt, faultAt, tooDeepAt } from "../../errors.js";
-import { lineAt } from "../../text/lines.js";
+import type { ReadContext } from "../../format.js";
+import { COST, type HeapBudget } from "../../heap-budget.js";
+import { HINT } from "../../hints.js";
+import { countLineEnds } from "../../text/lines.js";
+import { isKeptTag, readScalar, WRITABLE_TAG } from "./scalars.js";
+
+const TAG_LOST = "the tag is lost.";
 
 /** How much a piece of a document holds once its aliases are expanded. */
 interface ExpandedSize {
@@ -25,44 +32,78 @@ interface ExpandedSize {
   characters: number;
 }
 
-/** One YAML document as plain data. A file with nothing but comments is `{}`. */
-export function parseYaml(text: string): unknown {
+/** A file as data, in which a value may be `Hinted`. Several documents are a list, and none is `{}`. */
+export function parseYaml(text: string, context: ReadContext): unknown {
+  const lines = new LineCounter();
   // The library's own check for duplicates takes quadratic time.
   const composer = new Composer({ intAsBigInt: true, uniqueKeys: false });
-  const documents = [...composer.compose(tokensOf(text), true, text.length)];
-  for (const { errors, warnings } of documents) {
-    const fault = errors[0] ?? warnings.find(({ code }) => code === "TAG_RESOLVE_FAILED");
-    if (fault) throw faultAt(lineAt(text, fault.pos[0]), `not YAML: ${fault.message}.`);
+  const documents: unknown[] = [];
+  for (const { errors, contents } of composer.compose(
+    tokensOf(text, lines, context.budget),
+    true,
+    text.length,
+  )) {
+    const [fault] = errors;
+    if (fault) throw faultAt(lines.linePos(fault.pos[0]).line, `not YAML: ${fault.message}.`);
+    const isBlank = isScalar(contents) && contents.source === "" && contents.type === "PLAIN";
+    if (contents && !isBlank) documents.push(new DataBuilder(lines, context).dataOf(contents, 0));
   }
-  const [first, second] = documents.filter(
-    ({ contents }) => !isScalar(contents) || contents.source !== "" || contents.type !== "PLAIN",
-  );
-  if (second) {
-    throw faultAt(lineAt(text, second.range[0]), "a second document. Import one at a time.");
-  }
-  return first?.contents ? new DataBuilder(text).dataOf(first.contents, 0) : {};
+  if (documents.length > 1) return documents.map((one) => withHint(one, HINT.yamlDocument, "1"));
+  const [only = {}] = documents;
+  // The root cannot be stored, and so cannot hold a hint.
+  if (!(only instanceof Hinted) || context.at?.toString()) return only;
+  context.notices.add(lines.linePos(text.search(/^[^#%\n]*!/m)).line, TAG_LOST);
+  return only.value;
 }
 
-/** Parses a lexeme at a time, to stop at runaway nesting before it is all in memory. */
-function* tokensOf(text: string): Generator<CST.Token> {
-  const parser = new Parser();
+/** Parses a lexeme at a time, to stop at runaway size or nesting before it is all in memory. */
+function* tokensOf(text: string, lines: LineCounter, budget: HeapBudget): Generator<CST.Token> {
+  const parser = new Parser(lines.addNewLine);
+  lines.addNewLine(0);
+  let held = 0;
   for (const lexeme of new Lexer().lex(text)) {
-    yield* parser.next(lexeme);
+    const cost = costOf(lexeme);
+    budget.spend(cost);
+    held += cost;
+    for (const token of parser.next(lexeme)) {
+      yield token;
+      budget.spend(-held);
+      held = 0;
+    }
     // The document and the innermost value are on the stack too.
-    if (parser.stack.length > LIMITS.valueDepth + 2) throw tooDeepAt(lineAt(text, parser.offset));
+    if (parser.stack.length > LIMITS.valueDepth + 2)
+      throw tooDeepAt(lines.linePos(parser.offset).line);
   }
   yield* parser.end();
 }
 
+/** What the library holds for a lexeme until its document ends. */
+function costOf(lexeme: string): number {
+  if (/^[-,:?[{]$/.test(lexeme)) return 2 * COST.container;
+  // Double quotes are read a character at a time, and all else a line at a time.
+  const pieces = lexeme.startsWith('"') ? lexeme.length : 5 * countLineEnds(lexeme.slice(1));
+  return 2 * COST.value + COST.piece * pieces;
+}
+
+function withHint(node: unknown, name: string, text: string): Hinted {
+  return new Hinted(unhinted(node), { ...(node instanceof Hinted && node.hints), [name]: text });
+}
+
+function unhinted(node: unknown): unknown {
+  return node instanceof Hinted ? node.value : node;
+}
+
 /** Turns nodes into data. An alias shares its anchor's data, and is weighed as if it were a copy. */
 class DataBuilder {
-  readonly #text: string;
+  readonly #lines: LineCounter;
+  readonly #context: ReadContext;
   readonly #anchors = new Map<string, { value: unknown; weight: ExpandedSize }>();
   readonly #total: ExpandedSize = { values: 0, characters: 0 };
   readonly #aliased: ExpandedSize = { values: 0, characters: 0 };
 
-  constructor(text: string) {
-    this.#text = text;
+  constructor(lines: LineCounter, context: ReadContext) {
+    this.#lines = lines;
+    this.#context = context;
   }
 
   dataOf(node: unknown, depth: number): unknown {
@@ -83,14 +124,24 @@ class DataBuilder {
 
   #compose(node: unknown, depth: number): unknown {
     this.#total.values++;
+    this.#context.budget.spend(COST.value);
+    const data = this.#untagged(node, depth);
+    const tag = isNode(node) ? node.tag : undefined;
+    if (tag === undefined || !isKeptTag(tag, data)) return data;
+    if (WRITABLE_TAG.test(tag)) return withHint(data, HINT.yamlTag, tag);
+    this.#context.notices.add(this.#lineOf(node), TAG_LOST);
+    return data;
+  }
+
+  #untagged(node: unknown, depth: number): unknown {
     if (isMap(node)) return this.#recordOf(node.items, depth);
     if (isPair(node)) return this.#recordOf([node], depth);
     if (isSeq(node)) return node.items.map((item) => this.dataOf(item, depth + 1));
     if (!isScalar(node)) return null;
     this.#total.characters += node.source?.length ?? 0;
-    if (node.value instanceof Uint8Array) return new Uint8Array(node.value);
-    if (typeof node.value === "symbol") return node.source;
-    return typeof node.value === "bigint" ? narrowInteger(node.value) : node.value;
+    const { value, source, notice } = readScalar(node);
+    if (notice) this.#context.notices.add(this.#lineOf(node), notice);
+    return source === undefined ? value : withHint(value, HINT.yamlSource, source);
   }
 
   #recordOf(pairs: readonly Pair[], depth: number): Record<string, unknown> {
@@ -99,7 +150,7 @@ class DataBuilder {
     for (const { key, value } of pairs) {
       const name = this.#nameOf(key, depth);
       if (isMergeKey(key)) {
-        this.#merge(this.dataOf(value, depth), merged, key);
+        this.#merge(unhinted(this.dataOf(value, depth)), merged, key);
       } else {
         if (own.has(name)) throw duplicateAt(this.#lineOf(key), name);
         own.set(name, this.dataOf(value, depth + 1));
@@ -110,7 +161,7 @@ class DataBuilder {
 
   /** Of several merged mappings, the first to have a name wins. */
   #merge(sources: unknown, merged: Map<string, unknown>, key: Scalar): void {
-    for (const source of Array.isArray(sources) ? sources : [sources]) {
+    for (const source of Array.isArray(sources) ? sources.map(unhinted) : [sources]) {
       if (!isRecord(source)) throw faultAt(this.#lineOf(key), "<< merges only mappings.");
       for (const [name, value] of Object.entries(source)) {
         if (!merged.has(name)) merged.set(name, value);
@@ -120,8 +171,17 @@ class DataBuilder {
 
   /** A name is text as written, so `01`, `1.0` and `no` stay what they are. */
   #nameOf(key: unknown, depth: number): string {
-    const value = this.dataOf(key, depth);
-    if (isScalar(key)) return key.source ?? String(value);
+    if (isScalar(key)) {
+      const name = key.source ?? String(key.value);
+      const weight = { values: 1, characters: name.length };
+      this.#total.characters += name.length;
+      this.#context.budget.spend(COST.container);
+      if (key.anchor) this.#anchors.set(key.anchor, { value: readScalar(key).value, weight });
+      if (key.tag && isKeptTag(key.tag, name))
+        this.#context.notices.add(this.#lineOf(key), TAG_LOST);
+      return name;
+    }
+    const value = unhinted(this.dataOf(key, depth));
     if (typeof value !== "object") return String(value);
     throw faultAt(this.#lineOf(key), "a name must be text, not a list or mapping.");
   }
@@ -144,7 +204,7 @@ class DataBuilder {
   }
 
   #lineOf(node: unknown): number {
-    return lineAt(this.#text, (isNode(node) && node.range?.[0]) || 0);
+    return this.#lines.linePos((isNode(node) && node.range?.[0]) || 0).line;
   }
 }
 

@@ -1,7 +1,19 @@
-import { Document, Scalar, visit } from "yaml";
+import type { Key } from "@keygrove/core";
+import {
+  Document,
+  isNode,
+  isScalar,
+  type Node,
+  parseDocument,
+  Scalar,
+  type ScalarTag,
+  visit,
+} from "yaml";
 import { isLargeInteger } from "../../documents/data.js";
 import type { Dialect } from "../../documents/nest.js";
+import { HINT } from "../../hints.js";
 import { escapeUnits } from "../../text/escapes.js";
+import { isKeptTag, readScalar, WRITABLE_TAG } from "./scalars.js";
 
 /** What YAML forbids, or some parsers take for a line break, and JSON-style quoting leaves raw. */
 const UNPRINTABLE = /[\x7f-\x9f\u2028\u2029\ufeff\ufffe\uffff]/g;
@@ -9,6 +21,26 @@ const UNPRINTABLE = /[\x7f-\x9f\u2028\u2029\ufeff\ufffe\uffff]/g;
 const NEEDS_DOUBLE_QUOTES = new RegExp(
   `${UNPRINTABLE.source}|^(<<|=)$|^\\s|[ \\t](\\n|$)|\\n\\n$|\\t`,
 );
+
+/** A plain scalar that is written as it was read. */
+class Source {
+  readonly text: string;
+
+  constructor(text: string) {
+    this.text = text;
+  }
+}
+
+const AS_WRITTEN: ScalarTag = {
+  tag: "!source",
+  default: true,
+  identify: (value) => value instanceof Source,
+  resolve: (text) => text,
+  stringify: ({ value }) => (value as Source).text,
+};
+const OPTIONS = { aliasDuplicateObjects: false, compat: "yaml-1.1", customTags: [AS_WRITTEN] };
+/** The nodes that were documents of one file. */
+const documents = new WeakSet<object>();
 
 /** What YAML can write: JSON's values, non-finite numbers, and dates and bytes under their tags. */
 export const yamlDialect: Dialect = {
@@ -23,13 +55,42 @@ export const yamlDialect: Dialect = {
     const native = value === null || ["string", "number", "boolean"].includes(typeof value);
     return native || isLargeInteger(value) ? value : undefined;
   },
+  hinted(data: unknown, key: Key): unknown {
+    const {
+      [HINT.yamlSource]: source,
+      [HINT.yamlTag]: tag,
+      [HINT.yamlDocument]: document,
+    } = key.meta;
+    if (!source && !tag && !document) return data;
+    const node = source && spells(source, data) ? new Scalar(new Source(source)) : nodeOf(data);
+    if (tag && WRITABLE_TAG.test(tag) && isKeptTag(tag, key.value)) node.tag = tag;
+    if (document) documents.add(node);
+    return node;
+  },
 };
 
 /** Text such as `no` or `1:30` is quoted, so that YAML 1.1 parsers read the same. */
 export function stringifyYaml(data: unknown): string {
-  const document = new Document(data, { aliasDuplicateObjects: false, compat: "yaml-1.1" });
+  const isStream = Array.isArray(data) && data.some((item) => documents.has(item));
+  return isStream ? data.map(stringifyDocument).join("---\n") : stringifyDocument(data);
+}
+
+function stringifyDocument(data: unknown): string {
+  const document = new Document(data, OPTIONS);
   visit(document, { Scalar: (_, node) => chooseStyle(node) });
   return escapeUnits(document.toString({ lineWidth: 0, doubleQuotedAsJSON: true }), UNPRINTABLE);
+}
+
+function nodeOf(data: unknown): Node {
+  return isNode(data) ? data : (new Document(data, OPTIONS).contents as Node);
+}
+
+/** A hint outlives a `set`, and anyone can write one. */
+function spells(source: string, value: unknown): boolean {
+  if (!/^[\w.+-][\w.:+ -]*$/.test(source)) return false;
+  const { contents } = parseDocument(source, { intAsBigInt: true });
+  const reading = isScalar(contents) ? readScalar(contents) : undefined;
+  return reading?.source === source && Object.is(reading.value, value);
 }
 
 function chooseStyle(node: Scalar): void {

@@ -1,0 +1,77 @@
+import { arrayIndex, Key } from "@keygrove/core";
+import { contentsOf, KeyCollector, ROOT } from "../../contents.js";
+import { hasPatterns } from "../../documents/order.js";
+import type { Contents, ReadContext } from "../../format.js";
+import { HINT, type Hints } from "../../hints.js";
+import type { Notices } from "../../notices.js";
+import { linesOf } from "../../text/lines.js";
+import { dialectOf } from "./dialect.js";
+import { IniParser, type Section } from "./parse.js";
+import { type Style, styleOf } from "./style.js";
+import { headerOf, partsOfHeader } from "./syntax.js";
+
+/** A section with the parts that its keys start with. */
+interface Placed extends Section {
+  readonly parts: readonly string[];
+  readonly style: readonly Style[];
+}
+
+/** The keys of an INI file. A name that is given again becomes a list, and so does a section. */
+export function readIni(text: string, { at = ROOT, notices, budget }: ReadContext): Contents {
+  const lines = linesOf(text, budget);
+  const headers = lines.flatMap((line) => headerOf(line.trim()) ?? []);
+  const parsed = new IniParser(lines, dialectOf(headers), notices).sections();
+  const sections = [...groupBy(parsed, ({ header }) => header).values()]
+    .flatMap((group) => place(group, notices))
+    .sort((a, b) => a.line - b.line);
+  const isOrdered = hasPatterns(parsed.flatMap(({ header }) => header ?? []));
+
+  const keys = new KeyCollector(budget);
+  for (const [position, { header, line, parts, style, settings }] of sections.entries()) {
+    const hintsOf = (words: readonly Style[], depth: number): Hints => ({
+      ...(style.length + words.length > 0 && { [HINT.iniStyle]: [...words, ...style].join(" ") }),
+      ...(isOrdered && header && { [HINT.order]: position + "/".repeat(depth) }),
+    });
+    if (header && settings.length === 0)
+      keys.addAt(line, () => new Key(at.child(...parts), {}, { meta: hintsOf([], 0) }));
+    for (const [name, repeats] of groupBy(settings, (setting) => setting.name)) {
+      for (const [index, setting] of repeats.entries()) {
+        const words = styleOf(setting, header === undefined);
+        const own = repeats.length > 1 ? [name, arrayIndex(index)] : [name];
+        const meta = hintsOf(repeats.length > 1 ? [...words, "repeated"] : words, own.length);
+        keys.addAt(
+          setting.line,
+          () => new Key(at.child(...parts, ...own), setting.value, { meta }),
+        );
+      }
+    }
+  }
+  return contentsOf(at, keys.toArray());
+}
+
+/** Sections of one name are one section, unless they share a name, as WireGuard's `[Peer]`s do. */
+function place(group: readonly Section[], notices: Notices): Placed[] {
+  const [first, ...later] = group as [Section, ...Section[]];
+  const parts = first.header === undefined ? [] : partsOfHeader(first.header);
+  const names = group.flatMap(({ settings }) => [...new Set(settings.map(({ name }) => name))]);
+  if (new Set(names).size < names.length) {
+    return group.map((section, index) => ({
+      ...section,
+      parts: [...parts, arrayIndex(index)],
+      style: ["repeated-section"],
+    }));
+  }
+  for (const { line, header } of later)
+    notices.add(line, "the section is merged into the first of its name.", header);
+  return [{ ...first, settings: group.flatMap(({ settings }) => settings), parts, style: [] }];
+}
+
+function groupBy<T, K>(items: readonly T[], keyOf: (item: T) => K): Map<K, T[]> {
+  const groups = new Map<K, T[]>();
+  for (const item of items) {
+    const group = groups.get(keyOf(item)) ?? [];
+    groups.set(keyOf(item), group);
+    group.push(item);
+  }
+  return groups;
+}
