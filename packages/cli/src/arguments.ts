@@ -57,6 +57,17 @@ export function parseCount(text: string): number {
   throw new InvalidArgumentError("Give a whole number.");
 }
 
+/** A regular expression of JavaScript, which ignores case if it starts with `(?i)`. */
+export function parsePattern(text: string): RegExp {
+  const [source, flags] = text.startsWith("(?i)") ? [text.slice(4), "i"] : [text, ""];
+  try {
+    // Only this mode knows `\p{L}`, and only the other takes a needless escape such as `\-`.
+    return new RegExp(source, /\\[pPu]\{/.test(source) ? `${flags}u` : flags);
+  } catch (thrown) {
+    throw new InvalidArgumentError(`${(thrown as Error).message}.`);
+  }
+}
+
 /** Adds one `K=V` to those of the same repeated option. */
 export function collectPair(
   text: string,

@@ -1,6 +1,7 @@
 import { Command } from "commander";
 import { type Expiry, parseExpiry } from "../arguments.js";
 import { examples } from "../help.js";
+import { reportMissing } from "../missing.js";
 import { reportUnmet, say } from "../output/messages.js";
 import { openConfigured } from "../stores.js";
 
@@ -25,5 +26,6 @@ export const command: Command = new Command("expire")
     if (await store.expire(name, when === "never" ? null : when, { if: condition }))
       return say(`updated ${name}`);
     const found = condition && (await store.getKey(name));
-    reportUnmet(found ? `not changed: ${name} has version ${found.version}` : `not found: ${name}`);
+    if (found) reportUnmet(`not changed: ${name} has version ${found.version}`);
+    else await reportMissing(store, name);
   });

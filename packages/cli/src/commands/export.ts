@@ -55,6 +55,7 @@ export const command: Command = new Command("export")
     } else {
       await replaceFile(output, text);
       progress.clear();
-      say(`exported ${countOf(count)} to ${output}`);
+      const guess = chosen ? "" : " as a dump, since its name gives no format (see --format)";
+      say(`exported ${countOf(count)} to ${output}${guess}`);
     }
   });

@@ -12,6 +12,7 @@ interface Options {
   at?: string;
   format?: string;
   encoding?: string;
+  owner?: string;
   replace?: true;
   dryRun?: true;
   atomic?: true;
@@ -34,15 +35,23 @@ export const command: Command = new Command("import")
   .option("--at <prefix>", "where the file's top level goes")
   .option("--format <format>", `${FORMATS.join(", ")} (default: by the file's name)`)
   .option("--encoding <encoding>", "such as shift_jis (default: detected)")
+  .option("--owner <user>", "XML: whose keys to take, of names such as user:denise/a")
   .option("--replace", "delete the keys below the prefix that the file does not have")
   .option("--dry-run", "print what would change, and change nothing")
   .option("--atomic", "refuse a file that cannot be one commit")
   .addHelpText("after", EXAMPLES)
-  .action(async (path: string, { at, format, encoding, ...options }: Options) => {
+  .action(async (path: string, { at, format, encoding, owner, ...options }: Options) => {
     const named = format === undefined ? undefined : formatNamed(format);
     using input = await rereadable(path);
     const name = path === "-" ? "stdin" : path;
-    const file = await readKeys(input.chunks, { name, at, format: named, encoding, onNotice: say });
+    const file = await readKeys(input.chunks, {
+      name,
+      at,
+      format: named,
+      encoding,
+      owner,
+      onNotice: say,
+    });
 
     await using store = await openConfigured(command, options.dryRun ? "read" : "write");
     using progress = new Progress();

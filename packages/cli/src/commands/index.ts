@@ -13,6 +13,7 @@ export const COMMANDS: ReadonlyMap<string, Loader> = new Map<string, Loader>([
   ["tree", () => import("./tree.js")],
   ["move", () => import("./move.js")],
   ["lookup", () => import("./lookup.js")],
+  ["run", () => import("./run.js")],
   ["watch", () => import("./watch.js")],
   ["edit", () => import("./edit.js")],
   ["info", () => import("./info.js")],
@@ -22,4 +23,13 @@ export const COMMANDS: ReadonlyMap<string, Loader> = new Map<string, Loader>([
   ["diff", () => import("./diff.js")],
   ["migrate", () => import("./migrate.js")],
   ["detach", () => import("./detach.js")],
+  ["completion", () => import("./completion.js")],
+]);
+
+/** The names that other tools have for a command. */
+export const ALIASES: ReadonlyMap<string, string> = new Map([
+  ["put", "set"],
+  ["rm", "delete"],
+  ["del", "delete"],
+  ["ls", "list"],
 ]);

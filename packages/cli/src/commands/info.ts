@@ -13,7 +13,7 @@ import { escapeControls } from "../output/escape.js";
 import { withCommas } from "../output/messages.js";
 import { printLine } from "../output/stdout.js";
 import { toJson } from "../output/values.js";
-import { openOptions, urlOf } from "../stores.js";
+import { notingAbsence, openOptions, urlOf } from "../stores.js";
 
 const STATES: Readonly<Record<MigrationState, string>> = {
   live: "live",
@@ -34,7 +34,9 @@ export const command: Command = new Command("info")
   .action(async ({ json }: { json?: true }) => {
     const url = urlOf(command);
     const configuration = await configure(url, openOptions(command, "read"));
-    await using store = await openStore(configuration.adapter, configuration.options);
+    await using store = await openStore(configuration.adapter, configuration.options).then(
+      notingAbsence,
+    );
     const { identity: _, ...info } = await store.info();
     const { adapter, options } = configuration;
     const used = adapter.next?.location === info.location ? adapter.next : adapter;

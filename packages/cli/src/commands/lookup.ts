@@ -1,7 +1,7 @@
 import { Command } from "commander";
 import type { LookupStep } from "keygrove";
 import { examples } from "../help.js";
-import { reportUnmet } from "../output/messages.js";
+import { reportMissing } from "../missing.js";
 import { flush, printLine } from "../output/stdout.js";
 import { inline, nameSpan, printValue } from "../output/values.js";
 import { openConfigured } from "../stores.js";
@@ -22,7 +22,7 @@ export const command: Command = new Command("lookup")
     const key = await store.lookup(name, { trace });
     if (explain) for (const step of trace) await printStep(step);
     await flush();
-    if (!key) reportUnmet(`not found: ${name}`);
+    if (!key) await reportMissing(store, name);
     else if (explain) await printLine(nameSpan(key.name), " = ", inline(key.value));
     else await printValue(key.value);
   });

@@ -1,6 +1,7 @@
 import { Command } from "commander";
 import { type MoveOptions, move } from "keygrove";
 import { examples } from "../help.js";
+import { reportMissing } from "../missing.js";
 import { countOf, reportUnmet, say } from "../output/messages.js";
 import { openConfigured } from "../stores.js";
 
@@ -24,7 +25,6 @@ export const command: Command = new Command("move")
     } else if (result.moved > 0) {
       say(`moved ${countOf(result.moved)}`);
     } else {
-      const hasChildren = (await store.count(from, { limit: 1 })) > 0;
-      reportUnmet(`not found: ${from}${hasChildren ? " (-r moves the keys below it)" : ""}`);
+      await reportMissing(store, from, "-r moves the keys below it");
     }
   });

@@ -2,7 +2,7 @@ import { Command } from "commander";
 import type { Change } from "keygrove";
 import { examples } from "../help.js";
 import { printChange } from "../output/changes.js";
-import { say } from "../output/messages.js";
+import { say, sayNotes } from "../output/messages.js";
 import { flush, printLine } from "../output/stdout.js";
 import { fieldsOf, inline, toJson } from "../output/values.js";
 import { openConfigured } from "../stores.js";
@@ -19,6 +19,7 @@ export const command: Command = new Command("watch")
     const changes = await store.watch(prefix);
     // Closing the store ends the watch, and so the command, with exit code 0.
     for (const signal of ["SIGINT", "SIGTERM"]) process.once(signal, () => store.close());
+    sayNotes();
     say(`watching ${prefix || "every key"}; Ctrl-C stops`);
     for await (const change of changes) {
       await (json ? printJson(change) : printText(change));

@@ -1,9 +1,22 @@
 import { paint } from "./colour.js";
 import { escapeControls, escapeForTerminal } from "./escape.js";
 
+const notes = new Set<string>();
+
 /** Tells the user something, as one line on stderr. */
 export function say(message: string): void {
   writeLine(oneLine(message));
+}
+
+/** Keeps a message for `sayNotes`, since a fault must stay the only line. */
+export function note(message: string): void {
+  notes.add(message);
+}
+
+/** Says what was noted, unless there has been a fault. */
+export function sayNotes(): void {
+  if (process.exitCode !== 2) for (const message of notes) say(message);
+  notes.clear();
 }
 
 /** Ends with exit code 1: not found, condition not met, or stores differ. */

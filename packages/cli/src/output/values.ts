@@ -9,6 +9,7 @@ import { printBytes, printLine, type Span } from "./stdout.js";
  */
 export function toJson(value: unknown): string {
   if (typeof value === "bigint") return String(value);
+  if (Object.is(value, -0)) return "-0";
   if (typeof value === "number" && !Number.isFinite(value)) return `"${value}"`;
   if (typeof value !== "object" || value === null || value instanceof Date) {
     return JSON.stringify(value);
