@@ -75,14 +75,38 @@ export const joinedSets: Behaviour = {
       await refuses("CONFLICT", store.save(keys));
     }),
 
-    rule("an earlier load, appended to a later one, is written back", async ({ store }) => {
+    rule("an earlier load, appended to a later one, undoes no other writer", async ({ store }) => {
       await reset(store);
       const earlier = await store.load("db");
-      await Promise.all([store.set(HOST, 1), store.delete(PORT)]);
-      await store.save((await store.load("db")).append(earlier));
-      await assertContents(store, { [HOST]: 0, [PORT]: 0, [THEME]: 0 });
-      await store.set(HOST, 2);
+      await Promise.all([store.set(HOST, "theirs"), store.delete(PORT)]);
+      const keys = (await store.load()).append(earlier);
+      assert.deepEqual(await store.save(keys), NOTHING);
+      await refuses("CONFLICT", store.save(keys.set(HOST, "mine")));
+      await assertContents(store, { [HOST]: "theirs", [THEME]: 0 });
       assert.deepEqual(await store.save(new KeySet(earlier)), { written: 2, deleted: 0 });
+    }),
+
+    rule("an appended copy undoes the set's own save", async ({ store }) => {
+      await reset(store);
+      const keys = await store.load("db");
+      const before = keys.dup({ deep: true });
+      keys.set(HOST, 1).delete(PORT);
+      await store.save(keys);
+      await store.save(keys.append(before));
+      await assertContents(store, { [HOST]: 0, [PORT]: 0, [THEME]: 0 });
+    }),
+
+    rule("a set knows what was saved through its parts", async ({ store }) => {
+      const keys = await store.load();
+      for (let round = 0; round < 2; round++) {
+        assert.deepEqual(await store.save(keys.set(HOST, 0).below("db")), {
+          written: 1,
+          deleted: 0,
+        });
+        keys.delete(HOST);
+        assert.deepEqual(await store.save(keys.below("db")), { written: 0, deleted: 1 });
+      }
+      await refuses("INVALID_ARGUMENT", store.scope("db").load("", { into: keys }));
     }),
 
     rule("into keeps edits and their conflicts, and updates the rest", async ({ store }) => {

@@ -17,6 +17,7 @@ const SIGNALS: readonly NodeJS.Signals[] = [
 /** A terminal sends these to the program itself, and a second Ctrl-C often means "skip the clean-up". */
 const FROM_TERMINAL: readonly NodeJS.Signals[] = ["SIGINT", "SIGQUIT", "SIGWINCH"];
 const REASONS: Readonly<Record<string, string>> = {
+  ERR_INVALID_ARG_VALUE: "its name is empty",
   ENOENT: "there is no such program. For a shell's syntax, run sh -c '…'",
   EACCES: "it is not executable",
   E2BIG: "the environment is too large. Run it with a smaller subtree",
@@ -38,6 +39,8 @@ export async function runProgram(
   try {
     child = spawn(program, args, { env, stdio: "inherit" });
     const [code, signal] = await once(child, "exit");
+    // A shell stops its script after Ctrl-C only if the command itself died of the signal.
+    if (signal === "SIGINT") process.removeAllListeners(signal).kill(process.pid, signal);
     return code ?? 128 + constants.signals[signal as NodeJS.Signals];
   } catch (thrown) {
     const { code = "", message } = thrown as NodeJS.ErrnoException;

@@ -7,7 +7,7 @@ export async function reportMissing(
   name: string,
   advice = `"keygrove list ${shellWord(name)}" shows the keys below it`,
 ): Promise<void> {
-  const isSubtree = (await store.count(name, { limit: 1 })) > 0;
+  const isSubtree = (await store.count(name, { self: false, limit: 1 })) > 0;
   reportUnmet(`not found: ${name}${isSubtree ? ` (${advice})` : ""}`);
 }
 

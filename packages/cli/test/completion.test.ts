@@ -34,6 +34,7 @@ test("commands, options, formats and keys are offered, a part at a time", async 
   expect(await after("get app/-/")).toEqual(["app/-/minor"]);
   expect(await after("import f --at us")).toEqual(["user:/", "usual"]);
   expect(await after("get user:/")).toEqual(["user:/a"]);
+  expect(await after("lookup a")).toEqual(["app", "app/", "a"]);
   expect(await after("set app ")).toEqual([]);
   expect(await after("--url sqlite:other.db get ")).toEqual([]);
   expect(await after("--url nothing:x get ")).toEqual([]);

@@ -46,6 +46,9 @@ test("it ends as the program does, or as a shell would", async () => {
     code: 127,
     stderr: expect.stringContaining("no such program"),
   });
+  const interrupted = cli.start(node("process.kill(process.pid, 'SIGINT')"));
+  await interrupted.done;
+  expect(interrupted.child.signalCode).toBe("SIGINT");
   expect((await cli.run("run app -- ./app.yaml")).code).toBe(126);
   expect(await cli.run("run ap -- true")).toMatchObject({
     code: 0,

@@ -21,8 +21,8 @@ export const EXTENSIONS: ReadonlyMap<string, FormatName> = byWord({
 /** The extensions that programs give their own files. A dot file is all extension. */
 const EXTENSIONS_OF_PROGRAMS = byWord({
   json: "babelrc bowerrc code-workspace eslintrc jshintrc swcrc webmanifest",
-  yaml: "cff clang-format clang-tidy condarc gemrc yamllint",
-  ini: `cnf desktop repo automount link mount netdev network path service slice socket swap target
+  yaml: "cff clang-format clang-tidy condarc gemrc prettierrc yamllint",
+  ini: `cnf container desktop repo automount link mount netdev network path service slice socket swap target
     timer coveragerc editorconfig flake8 gitconfig gitmodules hgrc npmrc pylintrc pypirc`,
   env: "flaskenv",
 });

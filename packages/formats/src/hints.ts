@@ -7,6 +7,8 @@ export const HINT = {
   tomlType: "toml/type",
   /** A plain scalar as it was written, such as `0644` or `no`. */
   yamlSource: "yaml/source",
+  /** Which of the key's last parts had no quotes and are not text to every reader, as in `1//1`. */
+  yamlNames: "yaml/names",
   /** Such as `!Ref`. */
   yamlTag: "yaml/tag",
   /** On an item of a list that stands for the documents of one file. */
@@ -26,7 +28,7 @@ const OF_A_VALUE: readonly string[] = [HINT.tomlType, HINT.yamlSource, HINT.yaml
 /** The hints that each reader gives wherever they apply. */
 export const HINTS_OF: Readonly<Record<string, readonly string[]>> = {
   json: [HINT.order],
-  yaml: [HINT.order, HINT.yamlSource, HINT.yamlTag, HINT.yamlDocument],
+  yaml: [HINT.order, HINT.yamlNames, HINT.yamlSource, HINT.yamlTag, HINT.yamlDocument],
   toml: [HINT.tomlType],
   ini: [HINT.order, HINT.iniStyle],
   draft: [HINT.yamlSource, HINT.yamlTag],

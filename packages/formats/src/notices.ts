@@ -4,12 +4,14 @@ const MOST_PLACES = 10;
 
 /** Gathers what a file loses on its way in, as one message for each kind of loss. */
 export class Notices {
-  readonly #kinds = new Map<string, { places: string[]; count: number }>();
+  readonly #kinds = new Map<string, { places: string[]; count: number; last?: number }>();
 
   /** `message` holds no value, which may be a secret. `name` is that of the line's key. */
   add(line: number, message: string, name?: string): void {
     const kind = this.#kinds.get(message) ?? { places: [], count: 0 };
     this.#kinds.set(message, kind);
+    if (line === kind.last) return;
+    kind.last = line;
     if (++kind.count > MOST_PLACES) return;
     kind.places.push(name === undefined ? `line ${line}` : `line ${line} (${quote(name)})`);
   }

@@ -28,6 +28,8 @@ describe("YAML", () => {
 
   test.each([
     "a: !Ref x\nb:\n  c: !Sub\n    - x\n    - d: !GetAZs z\n  e: !Empty {}\n",
+    'a: !reset null\nb: !override 80\nc: !T "80"\n',
+    '"404": a\n80: b\non:\n  true:\n    - c\n',
     "a: !vault |\n  one\n  two\n",
     "a: !!python/object:m.C\n  b: 1\n",
     "a: !!set\n  b: null\n",
@@ -95,6 +97,9 @@ test.each(["json", "yaml"])("%s keeps the order of conditions and patterns", asy
   const again = await imported(await exported(store, format, { prefix: "p" }), format);
   expect(JSON.stringify(JSON.parse(await exported(again, "json")))).toBe(JSON.stringify(document));
   expect((await store.getKey("p/a")).meta).toEqual({});
+  await store.set("p/imports/#x/browser", "i");
+  const { imports } = JSON.parse(await exported(store, "json", { prefix: "p" }));
+  expect(Object.keys(imports["#x"])).toEqual(["node", "browser", "default"]);
 });
 
 test.each([

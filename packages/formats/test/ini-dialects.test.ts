@@ -55,6 +55,21 @@ test.each([
     "[Peer]\nip = 1\nip = 2\n\n[Peer]\nip = 3\n",
     { "Peer/#0/ip/#0": "1", "Peer/#0/ip/#1": "2", "Peer/#1/ip": "3" },
   ],
+  [
+    "names and sections in an order of their own",
+    "z = 1\na = $z\n\n[u]\nl =\nb = 1\nl = 2\n\n[e]\n\n[i]\nb = 1\n",
+    { z: "1", a: "$z", "u/l/#0": "", "u/b": "1", "u/l/#1": "2", e: {}, "i/b": "1" },
+  ],
+  [
+    "Ansible's hosts",
+    "[web]\ndb[01:03].example\nh:22\n",
+    { "web/db[01:03].example": "", "web/h": "22" },
+  ],
+  [
+    "a script with assignments",
+    "[s]\nrun = echo a\n    port=1\n    echo b c\nx = app\n    --port=80\n",
+    { "s/run": "echo a\nport=1\necho b c", "s/x": "app\n--port=80" },
+  ],
   ["names without a value", "[s]\nquick\nslow =\n", { "s/quick": "", "s/slow": "" }],
   [
     "patterns, in their order",
@@ -107,6 +122,8 @@ test.each([
 
 test.each([
   ["a = 1\n!includedir /etc/x", { a: "1" }, /^line 2: an include/],
+  ["a = 1 #custom", { a: "1 #custom" }, /^line 1 \("a"\): a "#" with no space/],
+  ['a = "x\\/y"', { a: "x/y" }, /^line 1 \("a"\): escapes/],
   ["a = 1\n  b = 2", { a: "1", b: "2" }, /^line 2: it is indented deeper/],
   ["\na = it's ; bob's", { a: "it's" }, /^line 2 \("a"\): .* is a comment/],
   ["[s]\na = 1\n[s]\nb = 2", { "s/a": "1", "s/b": "2" }, /^line 3 \("s"\): the section is merged/],

@@ -4,12 +4,13 @@ import { open } from "keygrove";
 import { escapeControls, escapeForTerminal } from "../output/escape.js";
 import { printLine } from "../output/stdout.js";
 import { parseBashLine } from "./bash-line.js";
-import { keyNamesAfter } from "./key-names.js";
+import { keyNamesAfter, settingNamesAfter } from "./key-names.js";
 
 /** Milliseconds. Someone is waiting at a prompt. */
 const TIMEOUT = 2000;
-/** The placeholders of arguments and options that take a key's name, and a file's. */
+/** The placeholders that take a key's name, the commands whose name cascades, and the placeholders of files. */
 const KEYS: readonly string[] = ["key", "prefix", "name", "from", "to"];
+const CASCADING: readonly string[] = ["lookup", "run"];
 const FILES: readonly string[] = ["file", "program", "arguments"];
 
 /** What the words before the cursor have settled. */
@@ -91,7 +92,10 @@ async function candidatesAt(
   if (!KEYS.includes(placeholder)) return choices;
   try {
     await using store = await open(url, { create: false, timeout: TIMEOUT });
-    return await keyNamesAfter(store, typed);
+    return await (CASCADING.includes(place.command.name()) ? settingNamesAfter : keyNamesAfter)(
+      store,
+      typed,
+    );
   } catch {
     // The command itself will say what is wrong, and a prompt is no place for it.
     return [];

@@ -31,6 +31,15 @@ export async function keyNamesAfter(store: Store, typed: string): Promise<string
   return [...found];
 }
 
+/** The same for a name that cascades, which a key of any namespace can answer. */
+export async function settingNamesAfter(store: Store, typed: string): Promise<string[]> {
+  const roots = typed.includes(":/") ? [] : NAMESPACES.map((name) => `${name}:/`);
+  const found = ["", ...roots].map(async (root) =>
+    (await keyNamesAfter(store, root + typed)).map((name) => name.slice(root.length)),
+  );
+  return [...new Set((await Promise.all(found)).flat())];
+}
+
 async function namespacesAfter(store: Store, typed: string): Promise<string[]> {
   const roots = NAMESPACES.map((name) => `${name}:/`).filter((root) =>
     root.slice(0, -1).startsWith(typed),

@@ -5,7 +5,7 @@ import { NONE } from "../engine/footprint.js";
 import type { Ticket } from "../engine/ticket.js";
 import { reading, scanning } from "../engine/work.js";
 import { KeygroveError } from "../errors.js";
-import { type Baseline, baselineFor, syncs } from "../keys/baseline.js";
+import { type Baseline, baselineFor, baselines, syncs } from "../keys/baseline.js";
 import { holdsSame, type Key, keyFromEntry, markStored } from "../keys/key.js";
 import { KeySet } from "../keys/key-set.js";
 import { LIMITS, overLimit } from "../limits.js";
@@ -41,8 +41,14 @@ export function loadInto<V>(
   keys: KeySet<V>,
 ): Promise<KeySet<V>> {
   async function body(known: Baseline | undefined, ticket: Ticket): Promise<KeySet<V>> {
+    if (!known && baselines.has(keys)) {
+      const message =
+        "This KeySet was loaded from another store or scope, so nothing can be loaded into it here.";
+      throw new KeygroveError("INVALID_ARGUMENT", message);
+    }
     const stored = await snapshot(view, selection, ticket);
     const entries = await view.runSchemas(new Callback(ticket), () => byCallersName(view, stored));
+    for (const key of keys.toArray()) known?.learnFrom(key);
     const selected = (known?.syncsIn() ?? []).filter(({ entry }) =>
       isKnownAbsent(selection, stored, entry.name),
     );

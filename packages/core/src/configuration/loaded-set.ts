@@ -1,6 +1,7 @@
 // The tie between a KeySet and the store that it was loaded from.
 import { invalidArgument } from "../arguments.js";
 import type { Entry, Range } from "../contract/records.js";
+import { type Footprint, NONE } from "../engine/footprint.js";
 import type { Ticket } from "../engine/ticket.js";
 import {
   type Baseline,
@@ -24,25 +25,17 @@ export function isBusy(keys: KeySet): boolean {
   return underWay.has(keys);
 }
 
-/** Runs `body` in call order on all that saving or refreshing `keys` could touch, and on `more`. */
+/** Runs `body` in call order on `ranges`, or else on all that saving or refreshing `keys` could touch. */
 export function holdSet<V, R>(
   view: View<V>,
   keys: KeySet<V>,
   body: (baseline: Baseline | undefined, ticket: Ticket) => Promise<R>,
-  more: readonly Range[] = [],
+  ranges?: readonly Range[],
 ): Promise<R> {
   const earlier = isBusy(keys) ? underWay.get(keys) : undefined;
-  const known = baselines.get(keys) ?? [];
-  const removed = known
-    .flatMap((baseline) => baseline.syncsIn())
-    .filter(({ name }) => !keys.has(name));
-  const names = [
-    ...keys.toArray().map(({ name }) => view.names.full(name)),
-    ...removed.map(({ entry }) => entry.name),
-  ];
-  const loaded = known.flatMap(({ selections }) => selections.flatMap(({ ranges }) => ranges));
+  const touched = ranges ? { names: NONE, ranges } : touchedBy(view, keys);
   const call: Promise<R> = view.engine
-    .hold({ names, ranges: [...loaded, ...more], writes: true }, async (ticket) => {
+    .hold({ ...touched, writes: true }, async (ticket) => {
       await Promise.all([view.engine.link.connect(), earlier?.catch(() => {})]);
       const origin = originOf(view);
       const baseline = ofOrigin(baselines.get(keys), origin);
@@ -52,6 +45,20 @@ export function holdSet<V, R>(
     .finally(() => underWay.get(keys) === call && underWay.delete(keys));
   underWay.set(keys, call);
   return call;
+}
+
+function touchedBy<V>(view: View<V>, keys: KeySet<V>): Omit<Footprint, "writes"> {
+  const known = baselines.get(keys) ?? [];
+  const removed = known
+    .flatMap((baseline) => baseline.syncsIn())
+    .filter(({ name }) => !keys.has(name));
+  return {
+    names: [
+      ...keys.toArray().map(({ name }) => view.names.full(name)),
+      ...removed.map(({ entry }) => entry.name),
+    ],
+    ranges: known.flatMap(({ selections }) => selections.flatMap(({ ranges }) => ranges)),
+  };
 }
 
 /** A number that is greater than that of any earlier read or save. */

@@ -37,24 +37,31 @@ export function save<V>(
 ): Promise<{ written: number; deleted: number }> {
   // The set is saved as it is at the call, unless an earlier call may still change it.
   const atCall = isBusy(keys) ? undefined : snapshotOf(keys, prefix);
-  return holdSet(view, keys, async (baseline, ticket) => {
-    const snapshot = atCall ?? snapshotOf(keys, prefix);
-    const edits = await editsIn(view, snapshot.keys, baseline, ticket);
-    const removed = (snapshot.removed.get(baseline) ?? []).filter(({ isDeleted }) => !isDeleted);
-    if (edits.length + removed.length === 0) return { written: 0, deleted: 0 };
+  const ranges =
+    prefix.toString() === "" ? undefined : view.names.toStored(cascadingRanges(prefix));
+  return holdSet(
+    view,
+    keys,
+    async (baseline, ticket) => {
+      const snapshot = atCall ?? snapshotOf(keys, prefix);
+      const edits = await editsIn(view, snapshot.keys, baseline, ticket);
+      const removed = (snapshot.removed.get(baseline) ?? []).filter(({ isDeleted }) => !isDeleted);
+      if (edits.length + removed.length === 0) return { written: 0, deleted: 0 };
 
-    const staged = plan(view, baseline, edits, removed);
-    const { commit, outcome } = await view.withOwnNames(() => staged.applyUnder(ticket));
-    if (!outcome.ok) throw overtaken(outcome.conflicts.map((name) => view.names.relative(name)));
+      const staged = plan(view, baseline, edits, removed);
+      const { commit, outcome } = await view.withOwnNames(() => staged.applyUnder(ticket));
+      if (!outcome.ok) throw conflictOver(outcome.conflicts, view, baseline);
 
-    for (const sync of removed) {
-      sync.isDeleted = true;
-      baseline?.record(sync.name, undefined);
-    }
-    const written = syncsOf(commit, view, baseline?.origin ?? originOf(view));
-    for (const { key } of edits) markSaved(keys, baseline, key, written.get(key.name) as Sync);
-    return { written: edits.length, deleted: removed.length };
-  });
+      for (const sync of removed) {
+        sync.isDeleted = true;
+        baseline?.record(sync.name, undefined);
+      }
+      const written = syncsOf(commit, view, baseline?.origin ?? originOf(view));
+      for (const { key } of edits) markSaved(keys, baseline, key, written.get(key.name) as Sync);
+      return { written: edits.length, deleted: removed.length };
+    },
+    ranges,
+  );
 }
 
 function snapshotOf<V>(set: KeySet<V>, prefix: KeyPath): Snapshot<V> {
@@ -93,8 +100,10 @@ async function editsIn<V>(
     const sync = baseline?.latest(key.name, key);
     const isSame =
       sync && holdsSame(key, sync.entry) && expiryToSave(key, sync.entry) === sync.entry.expiresAt;
-    if (sync?.isDeleted) return isSame && !baseline?.isCut ? [] : { key, loaded: undefined };
-    return isSame ? [] : { key, loaded: sync?.entry };
+    if (!sync?.isDeleted) return isSame ? [] : { key, loaded: sync?.entry };
+    // Another set has deleted it. It stays deleted if this one merely still shares the key.
+    const isLeftOver = isSame && baseline?.syncOf(key) === sync && !baseline.isCut;
+    return isLeftOver ? [] : { key, loaded: undefined };
   });
 }
 
@@ -155,7 +164,11 @@ function syncsOf(
   const written = new Map<string, Sync>();
   for (const { name, content } of mutations) {
     const relative = view.names.relative(name);
-    if (content) written.set(relative, syncOf(origin, relative, { ...content, name, version }));
+    if (content)
+      written.set(relative, {
+        ...syncOf(origin, relative, { ...content, name, version }),
+        isSaved: true,
+      });
   }
   return written;
 }
@@ -177,10 +190,19 @@ function markSaved<V>(
   rememberSync(key, origin, sync);
 }
 
-function overtaken(keys: string[]): KeygroveError {
-  return new KeygroveError(
-    "CONFLICT",
-    `Another writer changed ${quoteSome(keys)} since the load, so nothing was saved. Call refresh, then save.`,
-    { keys },
+function conflictOver(
+  names: readonly string[],
+  view: View<unknown>,
+  baseline: Baseline | undefined,
+): KeygroveError {
+  const keys = names.map((name) => view.names.relative(name));
+  const wasSeen = names.some(
+    (name, at) => baseline?.covers(name) || baseline?.latest(keys[at] as string),
   );
+  const cause = wasSeen
+    ? `Another writer changed ${quoteSome(keys)} since the load`
+    : `The store has ${quoteSome(keys)}, which this set did not load`;
+  return new KeygroveError("CONFLICT", `${cause}, so nothing was saved. Call refresh, then save.`, {
+    keys,
+  });
 }

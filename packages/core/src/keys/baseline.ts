@@ -20,6 +20,8 @@ export interface Sync {
   readonly entry: Entry;
   /** Greater for a later read or save. */
   readonly sequence: number;
+  /** It was written by a save, and not read. */
+  readonly isSaved?: boolean;
   /** A save has deleted it, so no other set needs to. */
   isDeleted?: true;
 }
@@ -32,6 +34,10 @@ export interface Subtree {
 
 interface Named {
   readonly name: string;
+}
+
+interface Keys {
+  get(name: string): Named | undefined;
 }
 
 /** Each set's baselines, one for each origin. */
@@ -69,8 +75,13 @@ export class Baseline {
 
   /** The latest that is known of a name, to this set or to the `key` that it has there. */
   latest(name: string, key?: object): Sync | undefined {
-    const ofKey = key && ofOrigin(syncs.get(key), this.origin);
+    const ofKey = key && this.syncOf(key);
     return ofKey?.name === name && this.#isNews(ofKey) ? ofKey : this.#syncs.get(name);
+  }
+
+  /** What a key itself was last made equal to in this store. */
+  syncOf(key: object): Sync | undefined {
+    return ofOrigin(syncs.get(key), this.origin);
   }
 
   /** Whether a load would have brought the key of this stored name, had it existed. */
@@ -99,11 +110,24 @@ export class Baseline {
     this.record(key.name, this.latest(key.name, key));
   }
 
+  /**
+   * Takes in what an appended key was loaded as, even if this set has read a later version: else the
+   * key would undo another writer's change. Only the set's own save is undone in that way.
+   */
+  adopt(name: string, sync: Sync | undefined): void {
+    const known = this.#syncs.get(name);
+    if (sync?.name !== name) return;
+    if (sync.isDeleted) this.record(name, known?.isDeleted ? undefined : known);
+    else if (!known?.isSaved || known.sequence < sync.sequence) this.record(name, sync);
+  }
+
   /** Takes in the baseline of an appended set, with its removals of keys that `joined` lacks too. */
-  join(other: Baseline, has: Record<"appended" | "joined", (name: string) => boolean>): void {
+  join(other: Baseline, appended: Keys, joined: Keys): void {
     for (const sync of other.syncsIn()) {
-      const isOurs = has.joined(sync.name) || this.#syncs.get(sync.name);
-      if ((has.appended(sync.name) || !isOurs) && this.#isNews(sync)) this.record(sync.name, sync);
+      const [{ name }, key] = [sync, appended.get(sync.name)];
+      if (key) this.adopt(name, other.latest(name, key));
+      else if (!joined.get(name) && !this.#syncs.get(name) && this.#isNews(sync))
+        this.record(name, sync);
     }
     for (const subtree of other.#subtrees.values()) this.addSubtree(subtree);
   }

@@ -142,16 +142,17 @@ export class KeySet<V = unknown> implements Iterable<Key<V>> {
    */
   append(keys: Key<V> | Iterable<Key<V>>): this {
     if (keys instanceof Key) {
+      this.#learnFrom(this.#state.keys.get(keys.name));
       this.#state.keys.set(keys.name, keys.lock("name"));
       this.#caseIndex?.add(keys);
       this.#state.revision++;
-      if (syncs.has(keys))
-        for (const baseline of baselines.get(this) ?? []) baseline.learnFrom(keys);
+      for (const baseline of baselines.get(this) ?? [])
+        baseline.adopt(keys.name, baseline.syncOf(keys));
     } else {
-      if (keys instanceof KeySet) this.#joinLoadsOf(keys);
       const added = itemsOf("The keys", keys);
       for (const key of added) requireKey("Each key", key);
       for (const key of added) this.append(key);
+      if (keys instanceof KeySet) this.#joinLoadsOf(keys);
     }
     return this;
   }
@@ -405,12 +406,13 @@ export class KeySet<V = unknown> implements Iterable<Key<V>> {
   }
 
   #joinLoadsOf(other: KeySet): void {
-    const has = {
-      appended: (name: string) => other.has(name),
-      joined: (name: string) => this.has(name),
-    };
     for (const theirs of baselines.get(other) ?? [])
-      baselineFor(this, theirs.origin).join(theirs, has);
+      baselineFor(this, theirs.origin).join(theirs, other, this);
+  }
+
+  /** A key that leaves may have been saved through another set, and only the key knows. */
+  #learnFrom(key: Key<V> | undefined): void {
+    if (key) for (const baseline of baselines.get(this) ?? []) baseline.learnFrom(key);
   }
 
   #inAnyCase(name: string): Key<V> | undefined {
@@ -420,6 +422,7 @@ export class KeySet<V = unknown> implements Iterable<Key<V>> {
 
   #remove(key: Key<V> | undefined): Key<V> | undefined {
     if (key) {
+      this.#learnFrom(key);
       this.#state.keys.delete(key.name);
       this.#caseIndex?.delete(key.name);
       this.#state.revision++;
@@ -428,6 +431,7 @@ export class KeySet<V = unknown> implements Iterable<Key<V>> {
   }
 
   #replaceAll(keys: NameMap<Key<V>>): void {
+    if (baselines.has(this)) for (const key of this.toArray()) this.#learnFrom(key);
     this.#state.keys = keys;
     this.#caseIndex = undefined;
     this.#state.revision++;

@@ -60,6 +60,9 @@ export function keepsDigits(text: string, number: number): boolean {
 export const ROUNDED =
   "the number has more digits than a double holds, and is rounded. Put it in quotes to keep them.";
 
+/** For an object of a document, its names that YAML had without quotes although they need them. */
+export const plainNames: WeakMap<object, ReadonlySet<string>> = new WeakMap();
+
 /** A value of a document, with the hints for its key. */
 export class Hinted {
   readonly value: unknown;

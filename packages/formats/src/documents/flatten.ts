@@ -2,7 +2,7 @@ import { arrayIndex, Key, KeygroveError, type KeyPath, LIMITS, storable } from "
 import { ROOT } from "../contents.js";
 import type { Contents } from "../format.js";
 import { HINT } from "../hints.js";
-import { Hinted, isEmptyRecord, isRecord, namesFormList } from "./data.js";
+import { Hinted, isEmptyRecord, isRecord, namesFormList, plainNames } from "./data.js";
 import { compareParts, hasPatterns, holdsConditions, orderHint } from "./order.js";
 
 /** How a format's documents differ. */
@@ -19,6 +19,7 @@ interface Member {
   readonly path: KeyPath;
   readonly depth: number;
   readonly order: string | undefined;
+  readonly plain: string | undefined;
   readonly isCondition: boolean;
 }
 
@@ -34,7 +35,14 @@ export function flatten(
   at: KeyPath = ROOT,
   options: FlattenOptions = {},
 ): Contents {
-  const top: Member = { node: document, path: at, depth: 0, order: undefined, isCondition: false };
+  const top: Member = {
+    node: document,
+    path: at,
+    depth: 0,
+    order: undefined,
+    plain: undefined,
+    isCondition: false,
+  };
   // No keys at all are exported as `{}`, so that needs no key.
   const keys = (): Iterable<Key> => (isEmptyRecord(document) ? [] : keysOf(top, options));
   for (const key of keys()) storable(key);
@@ -48,15 +56,23 @@ export function flatten(
 
 /** In key order. */
 function* keysOf(member: Member, options: FlattenOptions): Generator<Key> {
-  const { path, order } = member;
+  const { path, order, plain } = member;
   const node = options.convert ? options.convert(member.node) : member.node;
   const { value, hints } = node instanceof Hinted ? node : { value: node, hints: undefined };
   const names = isRecord(value) ? Object.keys(value) : undefined;
   const size = names?.length ?? (Array.isArray(value) ? value.length : 0);
   if (size === 0 || hints || (names && namesFormList(names))) {
     if (path.equals(ROOT)) throw needsPrefix("The document's top level needs a key of its own");
-    const meta = order === undefined ? hints : { ...hints, [HINT.order]: order };
-    yield new Key(path, names ? {} : Array.isArray(value) ? [] : value, meta && { meta });
+    const meta = (hints || order || plain) && {
+      ...hints,
+      ...(order && { [HINT.order]: order }),
+      ...(plain && { [HINT.yamlNames]: plain }),
+    };
+    yield new Key(
+      path,
+      names ? {} : Array.isArray(value) ? [] : value,
+      meta ? { meta } : undefined,
+    );
   }
   if (size === 0) return;
   if (member.depth >= LIMITS.valueDepth) {
@@ -76,12 +92,27 @@ function* keysOf(member: Member, options: FlattenOptions): Generator<Key> {
     for (const position of sorted) {
       const name = names[position] as string;
       const child = (value as Record<string, unknown>)[name];
-      yield* keysOf(below(member, name, child, isKept ? position : undefined), options);
+      yield* keysOf(
+        below(
+          member,
+          name,
+          child,
+          isKept ? position : undefined,
+          plainNames.get(value as object)?.has(name),
+        ),
+        options,
+      );
     }
   }
 }
 
-function below(parent: Member, name: string, node: unknown, position?: number): Member {
+function below(
+  parent: Member,
+  name: string,
+  node: unknown,
+  position?: number,
+  isPlain?: boolean,
+): Member {
   if (name === "" && parent.path.equals(ROOT))
     throw needsPrefix("A key cannot start with an empty name");
   return {
@@ -89,6 +120,7 @@ function below(parent: Member, name: string, node: unknown, position?: number): 
     path: parent.path.child(name),
     depth: parent.depth + 1,
     order: orderHint(parent.order, position),
+    plain: orderHint(parent.plain, isPlain ? 1 : undefined),
     isCondition: parent.isCondition || holdsConditions(name),
   };
 }

@@ -1,5 +1,6 @@
 import { type Key, type KeyPath, LIMITS } from "@keygrove/core";
 import { cannotHold, kindOf } from "../errors.js";
+import { HINT } from "../hints.js";
 import { isEmptyContainer, isEmptyRecord, isRecord, namesFormList } from "./data.js";
 import { byPosition, positionsOf } from "./order.js";
 
@@ -10,11 +11,17 @@ export interface Dialect {
   scalar(value: unknown, key: Key): unknown;
   /** What its writer takes for all that stands at a key, given the key's hints. */
   hinted?(data: unknown, key: Key): unknown;
+  /** What its writer takes for an object in which some names had no quotes. */
+  withPlainNames?(
+    members: readonly (readonly [string, unknown])[],
+    isPlain: (name: string) => boolean,
+  ): unknown;
 }
 
 interface Branch {
   key?: Key;
   position?: number | undefined;
+  isPlain?: boolean;
   readonly children: Map<string, Branch>;
 }
 
@@ -39,9 +46,11 @@ export async function nest(
   for await (const key of keys) {
     let branch = top;
     const [parts, positions] = [partsBelow(prefix, key, dialect.name), positionsOf(key)];
+    const plain = positionsOf(key, HINT.yamlNames);
     for (const [index, part] of parts.entries()) {
       const child: Branch = branch.children.get(part) ?? { children: new Map() };
       child.position ??= positions.at(index - parts.length);
+      if (plain.at(index - parts.length)) child.isPlain = true;
       branch.children.set(part, child);
       branch = child;
     }
@@ -77,12 +86,24 @@ function documentOf({ key, children }: Branch, dialect: Dialect, depth: number):
   if (key && !(isEmptyContainer(key.value) && Array.isArray(key.value) === isList)) {
     throw cannotHold(dialect.name, key.name, "it has both a value and keys below it");
   }
-  const ordered = isList ? [...children] : [...children].sort(([, a], [, b]) => byPosition(a, b));
+  const ordered = isList ? [...children] : inFileOrder(children);
   const members = ordered.map(
     ([name, child]) => [name, documentOf(child, dialect, depth + 1)] as const,
   );
-  const data = isList ? members.map(([, member]) => member) : Object.fromEntries(members);
+  const isPlain = (name: string): boolean => children.get(name)?.isPlain === true;
+  const record = (): unknown =>
+    (members.some(([name]) => isPlain(name)) && dialect.withPlainNames?.(members, isPlain)) ||
+    Object.fromEntries(members);
+  const data = isList ? members.map(([, member]) => member) : record();
   return key ? withHints(data, key, dialect) : data;
+}
+
+/** Members that were added since come last, but before a final `default`, which would hide them. */
+function inFileOrder(children: ReadonlyMap<string, Branch>): [string, Branch][] {
+  const ordered = [...children].sort(([, a], [, b]) => byPosition(a, b));
+  const last = ordered.findLastIndex(([, { position }]) => position !== undefined);
+  if (ordered[last]?.[0] === "default") ordered.push(...ordered.splice(last, 1));
+  return ordered;
 }
 
 function withHints(data: unknown, key: Key, dialect: Dialect): unknown {

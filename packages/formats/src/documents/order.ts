@@ -5,7 +5,7 @@ import { HINT } from "../hints.js";
 /** In a package.json, the first condition that holds wins, at any depth below these. */
 const CONDITION_MAPS: readonly string[] = ["exports", "imports", "typesVersions"];
 /** A glob, a regular expression or a route: of several that match, the first or the last wins. */
-const PATTERN = /^[/^]|[*?{[]/;
+const PATTERN = /^[/^]|\*/;
 
 /** Whether the members of an object of this name, and all below them, are tried in order. */
 export function holdsConditions(name: string): boolean {
@@ -32,9 +32,9 @@ export function orderHint(
   return ofParent === undefined ? position?.toString() : `${ofParent}/${position ?? ""}`;
 }
 
-/** The positions that a key's hint gives to its last parts. */
-export function positionsOf(key: Key): (number | undefined)[] {
-  const written = key.getMeta(HINT.order)?.split("/") ?? [];
+/** The numbers that such a hint gives to a key's last parts. */
+export function positionsOf(key: Key, hint: string = HINT.order): (number | undefined)[] {
+  const written = key.getMeta(hint)?.split("/") ?? [];
   return written.map((digits) => (/^\d+$/.test(digits) ? Number(digits) : undefined));
 }
 

@@ -16,7 +16,7 @@ const OUTER_QUOTES = /(["'`])([^\n]*?)\1(?:[ \t]+#[^\n]*|[^\S\n]*)(?:\n|$)/y;
 const REST_OF_LINE = /[^\n]*\n?/y;
 const ESCAPES: Readonly<Record<string, string>> = { n: "\n", r: "\r" };
 /** What a shell or dotenv-expand would replace. */
-const REFERENCE = /(?<!\\)(?:\$[{(A-Za-z_]|`)/;
+const REFERENCE = /(?<!\\)(?:\$[{(A-Za-z_]|`)|^~(?:\/|$)/;
 
 /** A value, as the quoted or bare pieces that it is written in. */
 type Pieces = readonly string[];
@@ -72,10 +72,16 @@ export function readEnv(text: string, { at = ROOT, notices, budget }: ReadContex
     if (pieces.some((piece) => !/^['`]/.test(piece) && REFERENCE.test(piece))) {
       notices.add(
         line,
-        "a reference such as $NAME is not expanded. It is now literal text, also in an export.",
+        "a reference such as $NAME or ~ is not expanded. It is now literal text, also in an export.",
         name,
       );
     }
+    if (/^[^"'`].*#/.test(pieces[0] ?? ""))
+      notices.add(
+        line,
+        'a "#" with no space before it is part of the value, as in a shell. dotenv would cut it there.',
+        name,
+      );
     keys.setAt(line, () => new Key(at.child(name), pieces.map(unquote).join("")), notices);
   }
   return contentsOf(at, keys.toArray());

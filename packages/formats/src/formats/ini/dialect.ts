@@ -25,6 +25,11 @@ const DIALECTS: readonly (readonly [RegExp, IniDialect])[] = [
     { indentContinues: true, backslashJoins: false, hasInlineComments: false, equals: " = " },
   ],
   [
+    // Supervisor and Fail2ban, which use it with comments after values
+    /^(?:supervisord|(?:program|eventlistener):.+|Definition|INCLUDES)$/,
+    { indentContinues: true, backslashJoins: false, hasInlineComments: true, equals: " = " },
+  ],
+  [
     // systemd's units, and desktop entries
     /^(?:Unit|Service|Socket|Timer|Automount|NetDev|Desktop Entry)$/,
     { indentContinues: false, backslashJoins: true, hasInlineComments: false, equals: "=" },

@@ -5,8 +5,10 @@ import type { IniDialect } from "./dialect.js";
 import { headerOf, type Pair, pairOf, readValue, type Value } from "./syntax.js";
 
 /** One name and its value. */
-export interface Setting extends Pick<Pair, "name" | "separator">, Pick<Value, "quotes"> {
+export interface Setting extends Pick<Pair, "name">, Pick<Value, "quotes"> {
   readonly line: number;
+  /** With the space on either side of it. */
+  readonly separator: string;
   readonly value: string;
   /** Indented lines continue it: `"block"` if it starts below its name, else `"hanging"`. */
   readonly layout: "block" | "hanging" | undefined;
@@ -21,7 +23,7 @@ export interface Section {
 
 const DIRECTIVE = /^[!%@.]include\w*\s+[^\s=]/i;
 /** `name=value` or `two words = value`, and not `requests>=2` or `run --least=80`. */
-const ASSIGNMENT = /^[\w.-](?:[\w.[\]-]*|[\w .*:-]*\s)=(?!=)/;
+const ASSIGNMENT = /^[\w.](?:[\w.[\]-]*|[\w .*:-]*\s)=(?!=)/;
 const WINDOWS_FOLDER = /^(?:[a-z]:|\\\\|%\w+%|\.\.?\\)/i;
 
 /** Reads the lines of a file into sections. */
@@ -57,18 +59,14 @@ export class IniParser {
     const line = this.#next;
     const pair = pairOf(content, this.#dialect);
     if (!pair) throw faultAt(line, "not INI: expected name = value, [section] or a comment.");
-    const { name, separator } = pair;
+    const { name } = pair;
+    const separator = pair.separator + (pair.separator && /^\s/.test(pair.rest) ? " " : "");
     if (!separator)
       return { line, name, separator, value: "", quotes: undefined, layout: undefined };
 
     const rest = this.#toClosingQuote(this.#joined(pair.rest, indent));
-    const { text, quotes, isCut } = readValue(rest, this.#dialect);
-    if (isCut)
-      this.#notices?.add(
-        line,
-        'what follows " ;" or " #" is a comment. Put a value that has it in quotes.',
-        name,
-      );
+    const { text, quotes, doubt } = readValue(rest, this.#dialect);
+    if (doubt) this.#notices?.add(line, doubt, name);
     const first = quotes ? rest.trim() : text;
     const more = this.#indented(first, indent);
     if (more.length === 0) return { line, name, separator, value: text, quotes, layout: undefined };
@@ -125,7 +123,7 @@ export class IniParser {
       if (content === "") blanks++;
       if (!isContent(content)) continue;
       if (indentOf(raw) <= indent) break;
-      if (lines.length === 0 && !this.#continues(first, content, at + 1)) break;
+      if (lines.length === 0 && !this.#continues(first, at, indent)) break;
       for (; blanks > 0; blanks--) lines.push("");
       lines.push(content);
       this.#next = at + 1;
@@ -134,15 +132,32 @@ export class IniParser {
   }
 
   /** Python takes any deeper line for more of the value. Most other programs ignore indentation. */
-  #continues(first: string, content: string, line: number): boolean {
-    if (this.#dialect.indentContinues) return true;
+  #continues(first: string, from: number, indent: number): boolean {
+    const { indentContinues, backslashJoins } = this.#dialect;
+    if (indentContinues) return true;
+    const content = (this.#lines[from] as string).trim();
     if (headerOf(content)) return false;
     if (first === "" || ASSIGNMENT.test(first) || !ASSIGNMENT.test(content)) return true;
+    // systemd is known to ignore indentation.
+    if (backslashJoins) return false;
+    if (!this.#areSettings(from, indent)) return true;
     this.#notices?.add(
-      line,
+      from + 1,
       "it is indented deeper than the setting above, but is read as a setting of its own.",
     );
     return false;
+  }
+
+  /** Whether each line from here that is deeper than `indent` could stand by itself. */
+  #areSettings(from: number, indent: number): boolean {
+    for (let at = from; at < this.#lines.length; at++) {
+      const raw = this.#lines[at] as string;
+      const content = raw.trim();
+      if (!isContent(content)) continue;
+      if (indentOf(raw) <= indent || headerOf(content) || endsInBackslash(content)) break;
+      if (!DIRECTIVE.test(content) && !pairOf(content, this.#dialect)) return false;
+    }
+    return true;
   }
 }
 

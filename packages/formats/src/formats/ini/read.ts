@@ -1,12 +1,12 @@
 import { arrayIndex, Key } from "@keygrove/core";
 import { contentsOf, KeyCollector, ROOT } from "../../contents.js";
-import { hasPatterns } from "../../documents/order.js";
+import { compareParts, orderHint } from "../../documents/order.js";
 import type { Contents, ReadContext } from "../../format.js";
 import { HINT, type Hints } from "../../hints.js";
 import type { Notices } from "../../notices.js";
 import { linesOf } from "../../text/lines.js";
 import { dialectOf } from "./dialect.js";
-import { IniParser, type Section } from "./parse.js";
+import { IniParser, type Section, type Setting } from "./parse.js";
 import { type Style, styleOf } from "./style.js";
 import { headerOf, partsOfHeader } from "./syntax.js";
 
@@ -24,29 +24,54 @@ export function readIni(text: string, { at = ROOT, notices, budget }: ReadContex
   const sections = [...groupBy(parsed, ({ header }) => header).values()]
     .flatMap((group) => place(group, notices))
     .sort((a, b) => a.line - b.line);
-  const isOrdered = hasPatterns(parsed.flatMap(({ header }) => header ?? []));
+  const isSorted = areSorted(sections.flatMap(({ header }) => header ?? []));
 
   const keys = new KeyCollector(budget);
-  for (const [position, { header, line, parts, style, settings }] of sections.entries()) {
-    const hintsOf = (words: readonly Style[], depth: number): Hints => ({
-      ...(style.length + words.length > 0 && { [HINT.iniStyle]: [...words, ...style].join(" ") }),
-      ...(isOrdered && header && { [HINT.order]: position + "/".repeat(depth) }),
-    });
+  for (const [position, section] of sections.entries()) {
+    const { header, line, parts, style, settings } = section;
+    const order = orderHint(undefined, header && !isSorted ? position : undefined);
     if (header && settings.length === 0)
-      keys.addAt(line, () => new Key(at.child(...parts), {}, { meta: hintsOf([], 0) }));
-    for (const [name, repeats] of groupBy(settings, (setting) => setting.name)) {
-      for (const [index, setting] of repeats.entries()) {
-        const words = styleOf(setting, header === undefined);
-        const own = repeats.length > 1 ? [name, arrayIndex(index)] : [name];
-        const meta = hintsOf(repeats.length > 1 ? [...words, "repeated"] : words, own.length);
-        keys.addAt(
-          setting.line,
-          () => new Key(at.child(...parts, ...own), setting.value, { meta }),
-        );
-      }
-    }
+      keys.addAt(line, () => new Key(at.child(...parts), {}, { meta: hintsOf(style, order) }));
+    for (const [setting, own, meta] of keysIn(section, order))
+      keys.addAt(setting.line, () => new Key(at.child(...parts, ...own), setting.value, { meta }));
   }
   return contentsOf(at, keys.toArray());
+}
+
+/** Each setting with its parts below the section, and its hints. */
+function* keysIn(
+  { header, style, settings }: Placed,
+  sectionOrder: string | undefined,
+): Generator<[Setting, string[], Hints]> {
+  const isSorted = areSorted(settings.map(({ name }) => name));
+  for (const [name, repeats] of groupBy([...settings.entries()], ([, setting]) => setting.name)) {
+    for (const [index, [position, setting]] of repeats.entries()) {
+      const words = [...styleOf(setting, header === undefined), ...style];
+      const order = orderHint(sectionOrder, isSorted ? undefined : position);
+      yield repeats.length === 1
+        ? [setting, [name], hintsOf(words, order)]
+        : [
+            setting,
+            [name, arrayIndex(index)],
+            hintsOf([...words, "repeated"], orderHint(order, undefined)),
+          ];
+    }
+  }
+}
+
+/** Whether an export has them in this order anyway. Order matters to many readers of INI. */
+function areSorted(names: readonly string[]): boolean {
+  return names.every(
+    (name, at) =>
+      at === 0 || (!name.includes("/") && compareParts(names[at - 1] as string, name) <= 0),
+  );
+}
+
+function hintsOf(style: readonly Style[], order: string | undefined): Hints {
+  return {
+    ...(style.length > 0 && { [HINT.iniStyle]: style.join(" ") }),
+    ...(order && { [HINT.order]: order }),
+  };
 }
 
 /** Sections of one name are one section, unless they share a name, as WireGuard's `[Peer]`s do. */

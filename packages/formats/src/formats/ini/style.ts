@@ -24,9 +24,10 @@ const FOLLOWING: readonly string[] = ["flag", 'name = "'];
 export function styleOf(setting: Setting, isLoose: boolean): Style[] {
   const { name, separator, value, quotes, layout } = setting;
   if (separator === "") return ["flag"];
-  const isColon = separator.endsWith(":");
-  // A space would end an assignment of a shell, or of Ansible's `host port=22`.
-  const isTight = separator.length === 1 && (/\s/.test(name) || (isLoose && VARIABLE.test(name)));
+  const isColon = separator.includes(":");
+  // A space would end an assignment of a shell, or split Ansible's `host:22` and `host port=22`.
+  const isTight =
+    separator.length === 1 && (isColon || /\s/.test(name) || (isLoose && VARIABLE.test(name)));
   const words = [
     isColon && "colon",
     isTight && "tight",

@@ -11,6 +11,10 @@ const FLAG = /^([\p{L}\p{N}_/.*-][^\s=;#]*)(?:\s+[;#].*)?$/su;
 /** Escapes that no configuration means, unlike the folders `\bin`, `\files` and `\run`. */
 const FOLDER = /(?<!\\)\\[bfr][a-z]/i;
 
+const CUT = 'what follows " ;" or " # " is a comment. Put a value that has it in quotes.';
+const KEPT = 'a "#" with no space after it starts no comment, and is part of the value.';
+const RESPELLED = "escapes in double quotes are read as JSON's, and will be spelled otherwise.";
+
 /** A line that is split at its separator. */
 export interface Pair {
   readonly name: string;
@@ -24,8 +28,8 @@ export interface Pair {
 export interface Value {
   readonly text: string;
   readonly quotes: "double" | "single" | "escaped" | undefined;
-  /** Text was left out that another program might take for part of the value. */
-  readonly isCut: boolean;
+  /** Why another program might read another value. */
+  readonly doubt: string | undefined;
 }
 
 /** The text between the brackets, if the line is a section's header. Brackets may nest, as in `[*.[ch]]`. */
@@ -58,7 +62,8 @@ export function pairOf(line: string, dialect: IniDialect): Pair | undefined {
   if (quoted && name)
     return { name: unquote(name), separator: " =", rest: line.slice(quoted.length) };
   const flag = FLAG.exec(line)?.[1];
-  if (flag && !flag.includes(":")) return { name: flag, separator: "", rest: "" };
+  if (flag && !flag.replace(/\[\w*:\w*\]/g, "").includes(":"))
+    return { name: flag, separator: "", rest: "" };
   const at = separatorIn(line, dialect);
   if (at < 1 || line.startsWith("[")) return undefined;
   const bare = line.slice(0, at).trimEnd();
@@ -85,10 +90,21 @@ export function readValue(rest: string, { hasInlineComments }: IniDialect): Valu
   if (quoted && (hasInlineComments || !comment)) {
     const text = unquote(quoted);
     const double = text === quoted.slice(1, -1) ? "double" : "escaped";
-    return { text, quotes: quoted.startsWith("'") ? "single" : double, isCut: false };
+    const isRespelled =
+      double === "escaped" && JSON.stringify(text) !== quoted && !/\\u00[01]/.test(quoted);
+    return {
+      text,
+      quotes: quoted.startsWith("'") ? "single" : double,
+      doubt: isRespelled ? RESPELLED : undefined,
+    };
   }
   const end = hasInlineComments ? commentIn(rest) : undefined;
-  return { text: rest.slice(0, end).trim(), quotes: undefined, isCut: end !== undefined };
+  const text = rest.slice(0, end).trim();
+  const kept =
+    hasInlineComments && /\s#(?![\da-f]{3,8}\b)[a-z][^"']*$/i.test(text.slice(-200))
+      ? KEPT
+      : undefined;
+  return { text, quotes: undefined, doubt: end === undefined ? kept : CUT };
 }
 
 function commentIn(rest: string): number | undefined {

@@ -1,4 +1,5 @@
 import type { Key } from "@keygrove/core";
+import { quote } from "@keygrove/core/adapter";
 import { isEmptyRecord, isIndex } from "../../documents/data.js";
 import { partsBelow } from "../../documents/nest.js";
 import { byPosition, positionsOf } from "../../documents/order.js";
@@ -17,6 +18,7 @@ interface Item {
   readonly parts: string[];
   /** Undefined for an empty section. */
   name?: string | undefined;
+  position?: number | undefined;
 }
 
 interface Section {
@@ -36,24 +38,33 @@ export async function* writeIni(
     if (parts.length === 0) throw cannotHold("INI", key.name, "the prefix's own key has no name");
     items.push({ key, parts, style: styleIn(key) });
   }
-  const sections = sectionsOf(items);
+  const sections = sectionsOf(items, context);
   const dialect = dialectOf(sections.map(({ header }) => header));
   const values = new TextValues("INI");
   const texts = sections.map(({ header, items }) => {
-    const lines = items.flatMap(({ key, name, style }) =>
-      name === undefined ? [] : `${settingText(name, values.of(key), style, dialect)}\n`,
-    );
+    const lines = items
+      .sort(byPosition)
+      .flatMap(({ key, name, style }) =>
+        name === undefined ? [] : `${settingText(name, values.of(key), style, dialect)}\n`,
+      );
     return (header ? `[${header}]\n` : "") + lines.join("");
   });
   values.report(context.onNotice);
   yield texts.filter(Boolean).join("\n");
 }
 
-function sectionsOf(items: readonly Item[]): Section[] {
+function sectionsOf(items: readonly Item[], { onNotice }: WriteContext): Section[] {
   const settings = items.filter(({ key }) => !isEmptyRecord(key.value));
   const isRepeatedName = inListOf(settings, "repeated");
-  for (const item of settings) {
-    if (isRepeatedName(item)) item.parts.pop();
+  for (const [at, item] of settings.entries()) {
+    const before = settings[at - 1]?.key;
+    if (isRepeatedName(item)) {
+      item.parts.pop();
+      if (before && item.key.path.isDirectlyBelow(before))
+        onNotice(
+          `${quote(before.name)} is both a value and a list, and all are written. An import with --replace keeps one.`,
+        );
+    }
     item.name = item.parts.pop();
   }
   const isRepeatedSection = inListOf(items, "repeated-section");
@@ -67,7 +78,10 @@ function sectionsOf(items: readonly Item[]): Section[] {
     };
     sections.set(id, section);
     section.items.push(item);
-    section.position ??= positionsOf(key)[0];
+    const positions = positionsOf(key);
+    if (item.style.includes("repeated")) positions.pop();
+    if (item.name !== undefined) item.position = positions.pop();
+    section.position ??= positions.pop();
   }
   return [...sections.values()].sort(byPosition);
 }

@@ -16,13 +16,13 @@ import {
   Parser,
   type Scalar,
 } from "yaml";
-import { Hinted, isRecord } from "../../documents/data.js";
+import { Hinted, isRecord, plainNames } from "../../documents/data.js";
 import { duplicateAt, faultAt, tooDeepAt } from "../../errors.js";
 import type { ReadContext } from "../../format.js";
 import { COST, type HeapBudget } from "../../heap-budget.js";
 import { HINT } from "../../hints.js";
 import { countLineEnds } from "../../text/lines.js";
-import { isKeptTag, readScalar, WRITABLE_TAG } from "./scalars.js";
+import { isKeptTag, looksTyped, readScalar, WRITABLE_TAG } from "./scalars.js";
 
 const TAG_LOST = "the tag is lost.";
 
@@ -156,7 +156,12 @@ class DataBuilder {
         own.set(name, this.dataOf(value, depth + 1));
       }
     }
-    return Object.fromEntries([...merged, ...own]);
+    const record = Object.fromEntries([...merged, ...own]);
+    const plain = pairs.flatMap(({ key }) =>
+      isPlain(key) && !key.tag && looksTyped(key.source ?? "") ? (key.source as string) : [],
+    );
+    if (plain.length > 0) plainNames.set(record, new Set(plain));
+    return record;
   }
 
   /** Of several merged mappings, the first to have a name wins. */
@@ -209,5 +214,9 @@ class DataBuilder {
 }
 
 function isMergeKey(key: unknown): key is Scalar {
-  return isScalar(key) && key.type === "PLAIN" && key.source === "<<";
+  return isPlain(key) && key.source === "<<";
+}
+
+function isPlain(node: unknown): node is Scalar {
+  return isScalar(node) && node.type === "PLAIN";
 }

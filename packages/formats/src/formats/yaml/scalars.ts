@@ -8,7 +8,7 @@ const OLD_BOOLEAN = /^(?:y|Y|yes|Yes|YES|n|N|no|No|NO|on|On|ON|off|Off|OFF)$/;
 const OLD_NUMBER =
   /^[-+]?(?:0b[01_]+|0x[\da-fA-F_]+|\d[\d_]*(?::[0-5]?\d)*(?:\.[\d_]*(?:[eE][-+]\d+)?)?)$/;
 const OLD_TIMESTAMP = /^\d{4}-\d\d?-\d\d?(?:[Tt ][\d :.Z+-]+)?$/;
-const DECIMAL = /^[-+]?\.?\d[\d.]*(?:e[-+]?\d+)?$/i;
+const DECIMAL = /^[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?$/i;
 /** Past this a hint would crowd the key's meta, and no program means a number. */
 const LONGEST_SOURCE = 200;
 const KEPT = "It is exported to YAML as it was written.";
@@ -31,9 +31,28 @@ export function readScalar(node: Scalar): Reading {
   if (parsed instanceof Uint8Array) return { value: new Uint8Array(parsed) };
   if (typeof parsed === "symbol") return { value: source };
   const value = typeof parsed === "bigint" ? narrowInteger(parsed) : parsed;
-  if (node.type !== "PLAIN" || node.tag) return { value };
+  if (node.type !== "PLAIN") return { value };
+  // What a tag such as `!override` is given may well be `80` or `null`, and not text.
+  if (node.tag)
+    return { value, source: value === source && looksTyped(source) ? source : undefined };
   const reading = typeof value === "string" ? readText(value) : readNumber(value, source);
   return source.length > LONGEST_SOURCE ? { ...reading, source: undefined } : reading;
+}
+
+/** Whether some reader takes this for a number, a boolean, a date or null if it has no quotes. */
+export function looksTyped(text: string): boolean {
+  const patterns = [
+    OLD_BOOLEAN,
+    OLD_NUMBER,
+    OLD_TIMESTAMP,
+    DECIMAL,
+    /^(?:true|false|null|~|0o[0-7]+)$/i,
+  ];
+  return (
+    text.length <= LONGEST_SOURCE &&
+    patterns.some((pattern) => pattern.test(text)) &&
+    !/[: ]$|: /.test(text)
+  );
 }
 
 function readText(value: string): Reading {

@@ -13,7 +13,7 @@ import { isLargeInteger } from "../../documents/data.js";
 import type { Dialect } from "../../documents/nest.js";
 import { HINT } from "../../hints.js";
 import { escapeUnits } from "../../text/escapes.js";
-import { isKeptTag, readScalar, WRITABLE_TAG } from "./scalars.js";
+import { isKeptTag, looksTyped, readScalar, WRITABLE_TAG } from "./scalars.js";
 
 /** What YAML forbids, or some parsers take for a line break, and JSON-style quoting leaves raw. */
 const UNPRINTABLE = /[\x7f-\x9f\u2028\u2029\ufeff\ufffe\uffff]/g;
@@ -62,11 +62,21 @@ export const yamlDialect: Dialect = {
       [HINT.yamlDocument]: document,
     } = key.meta;
     if (!source && !tag && !document) return data;
-    const node = source && spells(source, data) ? new Scalar(new Source(source)) : nodeOf(data);
-    if (tag && WRITABLE_TAG.test(tag) && isKeptTag(tag, key.value)) node.tag = tag;
+    const isTagged = tag && WRITABLE_TAG.test(tag) && isKeptTag(tag, key.value);
+    const isSpelled =
+      source && (isTagged ? source === data && looksTyped(source) : spells(source, data));
+    const node = isSpelled ? new Scalar(new Source(source)) : nodeOf(data);
+    if (isTagged) node.tag = tag;
     if (document) documents.add(node);
     return node;
   },
+  withPlainNames: (members, isPlain) =>
+    new Map(
+      members.map(([name, member]) => [
+        isPlain(name) && looksTyped(name) ? new Source(name) : name,
+        member,
+      ]),
+    ),
 };
 
 /** Text such as `no` or `1:30` is quoted, so that YAML 1.1 parsers read the same. */
