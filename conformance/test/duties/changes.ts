@@ -217,6 +217,43 @@ export const changes: Duty[] = [
     flaw: onMigration((sound) => ({ scan: (scan) => sound.scan({ ...scan, maxBytes: Infinity }) })),
   },
   {
+    duty: LOG,
+    mistake: "numbers its rows as a write begins, and reads past the highest number",
+    fails: "a slow write is logged although",
+    says: /by a slow write/,
+    flaw: () => {
+      const rows = [];
+      return (sound) => ({
+        ...onLog(() => {
+          let cursor = 0;
+          return {
+            read() {
+              const visible = rows.slice(cursor).filter((row) => row.isCommitted);
+              cursor = Math.max(cursor, rows.indexOf(visible.at(-1)) + 1);
+              return visible.flatMap(({ names }) => names);
+            },
+          };
+        })()(sound),
+        async write(commits) {
+          const row = { names: commits[0].mutations.map(({ name }) => name), isCommitted: false };
+          rows.push(row);
+          if (row.names.length > 1) await turn();
+          row.isCommitted = true;
+          return sound.write(commits);
+        },
+      });
+    },
+  },
+  {
+    duty: "The time of a state is in milliseconds",
+    mistake: "gives seconds",
+    fails: "the time of a state is on the clock",
+    says: /not between/,
+    flaw: onMigration((sound) => ({
+      readState: () => ({ ...sound.readState(), now: Date.now() / 1000 }),
+    })),
+  },
+  {
     duty: "A fill replaces a key whole",
     mistake: "passes over what has expired already",
     fails: "is seen in every way",

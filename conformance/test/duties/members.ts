@@ -177,7 +177,7 @@ export const members: Duty[] = [
     duty: "evict takes no key that was just freed of its expiry",
     mistake: "selects, and then deletes",
     fails: "evict spares a key that loses",
-    says: /without an expiry were evicted/,
+    says: /with the latest, were evicted/,
     flaw: evicting((names, keep) => turn().then(() => names.slice(0, -keep))),
   },
 ];

@@ -1,7 +1,8 @@
 import { array } from "@keygrove/array";
 import { EVERYTHING } from "@keygrove/core/adapter";
 import { intercepted, withConnect } from "../../src/suite/intercept.js";
-import { type Duty, turn } from "./duty.js";
+import { onMigration } from "../flaw-makers.js";
+import { type Duty, namesIn, turn } from "./duty.js";
 
 /** A backend of many stores. `flaw` is given a store's sound connection, its name and all stores. */
 export function server(flaw = () => ({}), keyOf = (name) => name, stores = new Map()) {
@@ -74,6 +75,21 @@ export const stores: Duty[] = [
           return () => stops.map((stop) => stop());
         },
       })),
+  },
+  {
+    duty: "No call reports a key of another store",
+    mistake: "has one change log for the server",
+    fails: "a change log has nothing of another store",
+    says: /named a key of another store/,
+    backend: () =>
+      server((sound, _, all) =>
+        onMigration((own) => ({
+          changeLog: () => ({
+            ...own.changeLog(),
+            read: () => [...all.values()].flatMap((one) => namesIn(one, [EVERYTHING])),
+          }),
+        }))()(sound),
+      ),
   },
   {
     duty: "connect sets up a new store, also in a race",

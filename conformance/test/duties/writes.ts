@@ -174,4 +174,22 @@ export const writes: Duty[] = [
       [0, 1].flatMap((node) => write(commits.filter((_, at) => at % 2 === node))),
     ),
   },
+  {
+    duty: "conflicts names the checks that failed",
+    mistake: "reports a lock that it could not get as one",
+    fails: "a race is no conflict",
+    says: /although its checks held/,
+    flaw: () => {
+      let isLocked = false;
+      return (sound) => ({
+        async write(commits) {
+          if (isLocked) return [{ ok: false, conflicts: [] }];
+          isLocked = true;
+          await turn();
+          isLocked = false;
+          return sound.write(commits);
+        },
+      });
+    },
+  },
 ];

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { about, large } from "../../direct/cases.js";
 import { CHANGEABLE, changesBy } from "../../direct/changes.js";
-import { ample } from "../../direct/client.js";
+import { ample, Client } from "../../direct/client.js";
 import { interleavings } from "../../direct/interleavings.js";
 import { assertLogged, logging } from "../../direct/moving.js";
 import { add, key, keys, PARTITION, remove, renew, set } from "../../direct/records.js";
@@ -82,5 +82,30 @@ export const changeLog: readonly Case[] = [
           await assertLogged(log, "a racing write", logged?.includes(K) === false ? [K] : []);
         }),
       ),
+  ),
+
+  about("migration")("a slow write is logged although a later one was read first", (client, app) =>
+    logging(client, (log) =>
+      interleavings(async (overlap) => {
+        const names = keys("slow", 500);
+        const [, logged] = await overlap(
+          () => app.apply(names.map((name) => set(name))),
+          () => client.apply([set(K)]).then(() => log?.read(ample())),
+        );
+        const known = new Set(logged ?? names);
+        await assertLogged(
+          log,
+          "a slow write",
+          names.filter((name) => !known.has(name)),
+        );
+      }),
+    ),
+  ),
+
+  about("migration")("a change log has nothing of another store", (client, _, { another }) =>
+    logging(client, async (log) => {
+      await new Client(await (await another()).connect()).apply([set(K)]);
+      assert.ok(!(await log?.read(ample()))?.includes(K), "The log named a key of another store.");
+    }),
   ),
 ];

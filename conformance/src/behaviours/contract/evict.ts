@@ -30,12 +30,14 @@ export const evict: readonly Case[] = [
   }),
 
   about("evict")("expiries are ordered as numbers, however far off", async (client) => {
-    const names = keys("k", 4);
-    const instants = [Date.now() + HOUR, 2 ** 32 * 1000, 1e13, 8.64e15];
-    await client.apply(names.map((name, at) => set(name, { expiresAt: instants[at] })));
-    for (const keep of [3, 2, 1]) {
-      await client.evictAll({ keep });
-      assert.deepEqual(await client.names(), names.slice(-keep));
+    const instants = [Date.now() + HOUR, 4e12, 2 ** 32 * 1000, 5e12, 1e13, 8.64e15];
+    // In both orders of names, which may break a tie.
+    for (const names of [keys("k", 6), keys("k", 6).toReversed()]) {
+      await client.apply(names.map((name, at) => set(name, { expiresAt: instants[at] })));
+      for (const keep of [5, 4, 3, 2, 1]) {
+        await client.evictAll({ keep });
+        assert.deepEqual(await client.names(), names.slice(-keep).sort());
+      }
     }
   }),
 
@@ -81,17 +83,17 @@ export const evict: readonly Case[] = [
   }),
 
   about("evict")(
-    "evict spares a key that loses its expiry while it runs",
+    "evict spares a key that loses its expiry, or gets a later one, while it runs",
     async (client, rival) => {
       const names = keys("k", 20);
       const freed = names.slice(10);
-      const releases: ((writer: Client) => Promise<string[]>)[] = [
-        (writer) => writer.apply(freed.map((name) => set(name))).then(() => freed),
-        async (writer) => {
-          const answers = await writer.expire(freed.map((name) => renew(name)));
+      const releases = [undefined, 9 * HOUR].flatMap((ttl) => [
+        (writer: Client) => writer.apply(freed.map((name) => set(name, { ttl }))).then(() => freed),
+        async (writer: Client) => {
+          const answers = await writer.expire(freed.map((name) => renew(name, { ttl })));
           return freed.filter((_, at) => answers[at]);
         },
-      ];
+      ]);
       for (const writer of new Set([client, rival])) {
         for (const release of releases) {
           await interleavings(async (overlap) => {
@@ -102,7 +104,11 @@ export const evict: readonly Case[] = [
             );
             const left = await client.names();
             const lost = lasting.filter((name) => !left.includes(name));
-            assert.deepEqual(lost, [], `Keys without an expiry were evicted: ${lost}`);
+            assert.deepEqual(
+              lost,
+              [],
+              `Keys without an expiry, or with the latest, were evicted: ${lost}`,
+            );
           });
         }
       }

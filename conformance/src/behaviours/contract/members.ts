@@ -156,6 +156,15 @@ export const members: readonly Case[] = [
       if (before !== undefined)
         assert.deepEqual([before, (await client.get(K))?.data], ok ? [100, "101"] : [1, "2"]);
 
+      await client.apply([set(K, { ...number(1), expiresAt: LONG_AGO })]);
+      const [found] = await overlap(increment, () => rival.apply([set(K, number(100))]));
+      const sum = (await client.get(K))?.data;
+      assert.equal(
+        sum,
+        found === 100 ? "101" : "100",
+        "An increment replaced a key that had been set anew.",
+      );
+
       for (const removal of removalsBy(rival)) {
         await client.apply([set(K, number(1))]);
         const [seen] = await overlap(increment, removal);

@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { setTimeout as sleep } from "node:timers/promises";
 import {
   type Connection,
   type Entry,
@@ -26,7 +27,7 @@ import {
 } from "../../direct/records.js";
 import type { Case } from "../../suite/case.js";
 import { intercepted } from "../../suite/intercept.js";
-import { HOUR, LONGEST_NAME, MIB, textOf } from "../../suite/samples.js";
+import { HOUR, LONGEST_NAME, MIB, textOf, times } from "../../suite/samples.js";
 import { longData } from "./long-data.js";
 import { manyKeys } from "./many-keys.js";
 import { reads } from "./reads.js";
@@ -55,13 +56,27 @@ function withMigration(
 /** `Connection.migration` at its limits. The behaviour "the state of a store" has its plain rules. */
 export const migration: readonly Case[] = [
   withMigration("the highest revision and the longest note are kept exactly", async (moving) => {
-    const note = "'\"\\%_ ".repeat(170).padStart(1023);
+    const ascii = times(95, (at) => String.fromCharCode(126 - at)).join("");
+    const note = ascii.repeat(10).padStart(1023);
     const [high, highest] = [2 ** 53 - 2, 2 ** 53 - 1];
     assert.equal(await moving.writeState(0, stateAt(high, "open"), ample()), true);
     const state = { revision: highest, access: "open", note } as const;
     assert.equal(await moving.writeState(high - 1, state, ample()), false);
     assert.equal(await moving.writeState(high, state, ample()), true);
     assert.deepEqual({ ...(await moving.readState(ample())).state }, state);
+  }),
+
+  withMigration("the time of a state is on the clock that judges expiry", async (moving, app) => {
+    const clock = async (): Promise<number> => (await moving.readState(ample())).now;
+    for (let round = 0; round < 5; round++) {
+      const before = await clock();
+      await app.apply([set(K, { ttl: HOUR })]);
+      const [written, after] = [Number((await app.get(K))?.expiresAt) - HOUR, await clock()];
+      // The nodes of a backend may have a clock each.
+      const isBetween = before - 100 < written && written < after + 100;
+      assert.ok(isBetween, `A key was written at ${written}, not between ${before} and ${after}.`);
+      await sleep(60);
+    }
   }),
 
   large(
@@ -75,9 +90,10 @@ export const migration: readonly Case[] = [
         const commits = [
           commit([set(LONGEST_NAME, content)], [], version),
           commit([set(key("a"), { expiresAt: LONG_AGO })]),
-          ...names.map((name) => commit([set(name)], [], "shared")),
+          ...names.slice(1).map((name) => commit([set(name)], [], "shared")),
         ];
         await moving.fill(1, commits, ample());
+        await moving.fill(1, [commit([set(names[0] as string)], [], "shared")], ample());
         const [entry, expired] = await moving.read([LONGEST_NAME, key("a")], ample());
         const expected = { name: LONGEST_NAME, version, ...content };
         const found = decoded(entry as Entry);

@@ -2,11 +2,11 @@
 // copy of something (an index, chunks, a log) tends to forget it in just one of these combinations.
 import assert from "node:assert/strict";
 import { randomUUID } from "node:crypto";
-import type { Connection, Content, Entry, Mutation } from "@keygrove/core/adapter";
+import type { ChangeLog, Connection, Content, Entry, Mutation } from "@keygrove/core/adapter";
 import { assertSameEntries, assertSameList } from "../../direct/assertions.js";
 import { direct, large } from "../../direct/cases.js";
 import { ample, Client, inOrder } from "../../direct/client.js";
-import { listening } from "../../direct/listener.js";
+import { type Listener, listening } from "../../direct/listener.js";
 import { assertLogged, logging, readsOf, whilePaused } from "../../direct/moving.js";
 import {
   add,
@@ -79,10 +79,18 @@ const NAMES: readonly string[] = PARTS.map(key);
 /** Expires last, so that every eviction keeps it. It lies outside the partition that is looked at. */
 const SURVIVOR: Mutation = set("q", { expiresAt: SOON + HOUR });
 
+/** Keys that no change is aimed at: children, longer names, other cases, and a twin of the long value. */
+const KIN: readonly Mutation[] = [
+  ...NAMES.flatMap((name) => [set(`${name}/child`), set(`${name}x`)]),
+  ...["Number", "Expired"].map((part) => set(key(part))),
+  set(key("Long"), { ...BEFORE.long, expiresAt: undefined }),
+];
+
 /** What a set, or a fill, makes of each key. */
 const AFTER: Readonly<Record<string, Contents>> = {
   nothing: undefined,
   "empty text": { data: "" },
+  "text like an expression": { data: "$2b$10$x {y} :z ? @w" },
   "short bytes": { kind: "bytes", data: GZIP, meta: META },
   "a shorter long value": { data: noise(250_000), meta: '{"n":"1"}' },
   "an expiring number": { kind: "json", data: "2", expiresAt: SOON + 2 },
@@ -221,6 +229,35 @@ async function neighbourOf({ another }: Context): Promise<Client> {
   return new Client(await neighbour.connect());
 }
 
+/** The second log is read only after a sweep, which must not take a change out of it. */
+async function assertAllTold(
+  client: Client,
+  rival: Client,
+  listener: Listener,
+  logs: readonly (ChangeLog | undefined)[],
+): Promise<void> {
+  const isWatched = rival.connection.watch !== undefined;
+  for (const [kind, change] of changesOf(client)) {
+    if (kind.startsWith("fill")) continue;
+    let before: State = [];
+    await listener.hears("set", NAMES.slice(1), async () => {
+      before = await reset(client);
+      return isWatched;
+    });
+    for (const log of logs) await log?.read(ample());
+    const changed: string[] = [];
+    await listener.hears(kind, changed, async () => {
+      const after = await change(client, before);
+      changed.push(...NAMES.filter((_, at) => after[at] !== before[at]));
+      return isWatched;
+    });
+    for (const log of logs) {
+      await assertLogged(log, kind, changed);
+      await client.sweepAll();
+    }
+  }
+}
+
 /** The duties that every member has towards every other. */
 export const transitions: readonly Case[] = [
   direct(
@@ -228,12 +265,14 @@ export const transitions: readonly Case[] = [
     async (client, rival, context) => {
       const neighbour = await neighbourOf(context);
       const untouched = await reset(neighbour);
+      const kinVersion = await client.apply(KIN);
+      const kin = KIN.map((mutation) => entryOf(mutation, kinVersion));
       for (const [kind, change] of changesOf(client)) {
         let state = await change(client, await reset(client));
-        await assertState(`After ${kind}`, rival, state);
+        await assertState(`After ${kind}`, rival, [...state, ...kin]);
         // These two go by the index of expiry, and so show what the change left in it.
         state = await evicting(rival, await sweeping(rival, state));
-        await assertState(`After ${kind}, a sweep and an eviction`, client, state);
+        await assertState(`After ${kind}, a sweep and an eviction`, client, [...state, ...kin]);
         const versions = untouched.map((entry) => entry?.version);
         assertSameList(`Another store after ${kind}`, await neighbour.versions(NAMES), versions);
       }
@@ -243,24 +282,9 @@ export const transitions: readonly Case[] = [
 
   direct("every change of every kind of key is hinted at and logged", (client, rival) =>
     listening(rival, (listener) =>
-      logging(rival, async (log) => {
-        for (const [kind, change] of changesOf(client)) {
-          if (kind.startsWith("fill")) continue;
-          let before: State = [];
-          await listener.hears("set", NAMES.slice(1), async () => {
-            before = await reset(client);
-            return rival.connection.watch;
-          });
-          await log?.read(ample());
-          const changed: string[] = [];
-          await listener.hears(kind, changed, async () => {
-            const after = await change(client, before);
-            changed.push(...NAMES.filter((_, at) => after[at] !== before[at]));
-            return rival.connection.watch;
-          });
-          await assertLogged(log, kind, changed);
-        }
-      }),
+      logging(rival, (log) =>
+        logging(client, (lateLog) => assertAllTold(client, rival, listener, [log, lateLog])),
+      ),
     ),
   ),
 ].map(large);

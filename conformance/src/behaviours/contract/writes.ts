@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import type { Condition, Content, Outcome } from "@keygrove/core/adapter";
 import { assertSameList } from "../../direct/assertions.js";
 import { direct } from "../../direct/cases.js";
+import type { Client } from "../../direct/client.js";
 import { interleavings } from "../../direct/interleavings.js";
 import { add, check, commit, key, remove, renew, set } from "../../direct/records.js";
 import type { Case } from "../../suite/case.js";
@@ -172,6 +173,24 @@ export const writes: readonly Case[] = [
         () => rival.apply([set(K)]),
       );
       assert.deepEqual(await client.versions([K]), [plain], "The plain write was lost.");
+    });
+  }),
+
+  direct("a race is no conflict while every check holds", async (client, rival) => {
+    await client.apply([set(A), set(B)]);
+    const write = (by: Client, names: readonly string[]) => () =>
+      by.commit(
+        commit(
+          names.map((name) => set(name)),
+          names.map((name) => check(name, "present")),
+        ),
+      );
+    await interleavings(async (overlap) => {
+      const outcomes = await overlap(write(client, [A, B]), write(rival, [B, A]));
+      assert.ok(
+        outcomes.every(({ ok }) => ok),
+        "A commit was refused although its checks held.",
+      );
     });
   }),
 

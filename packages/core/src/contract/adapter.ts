@@ -98,7 +98,8 @@ export interface Connection {
 
   /**
    * Reclaims expired entries with all that indexes them, about `limit` at most. Says how many.
-   * A key may be written again at any moment, so test its expiry in the step that deletes it.
+   * A key may be written again at any moment, so test its expiry in the step that deletes it. The keys
+   * below it stay, and so does its place in a change log.
    */
   sweep(limit: number, deadline: Deadline): Awaitable<number>;
 
@@ -141,8 +142,8 @@ export interface Connection {
   /**
    * Deletes the entries that have an expiry, passed or not, beyond those to keep, and says how many
    * went. Watchers are told. Two calls at once must not delete more than one would, and none may
-   * delete a key that a write has just freed of its expiry. It runs beside the writes, and those
-   * with an expiry get a `concurrency` of their own. Without this member `maxExpiring` is refused.
+   * delete a key that a write has just changed so that it would stay. It runs beside the writes, and
+   * those with an expiry get a `concurrency` of their own. Without this member `maxExpiring` is refused.
    */
   evict?(eviction: Eviction, deadline: Deadline): Awaitable<number>;
 
@@ -160,8 +161,8 @@ export interface Connection {
   count?(ranges: readonly Range[], limit: number, deadline: Deadline): Awaitable<Tally | undefined>;
 
   /**
-   * Tells `listener` of every later change by any connection, sweeps included, and resolves to the
-   * function that stops it. Without it the Store lists each watched subtree again and again.
+   * Tells `listener` of every later change by any connection, and resolves to the function that stops
+   * it. Sweeps count, and fills need not. Without it the Store lists each watched subtree again and again.
    */
   watch?(listener: ChangeListener, deadline: Deadline): Awaitable<() => Awaitable<void>>;
 

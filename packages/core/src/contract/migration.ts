@@ -20,7 +20,7 @@ export interface StoreState {
   readonly revision: number;
   /** `"paused"` and `"closed"` refuse calls alike. Watchers are told only of the second. */
   readonly access: "open" | "paused" | "closed";
-  /** One line of ASCII, under 1 KiB. Adapters store it and never look inside. */
+  /** One line of ASCII, not empty and under 1 KiB. Adapters store it and never look inside. */
   readonly note: string;
 }
 
@@ -67,8 +67,10 @@ export interface Migration {
 
   /**
    * Applies commits to a store that is at `revision` and not open. They have no checks and no `ttl`,
-   * their names are distinct, and their versions come from another store. As in a `write`, each
-   * replaces or deletes what is there, and an expiry may have passed. In any other state it applies
+   * their names are distinct, and their versions come from another store, so they may recur. As in a
+   * `write`, each replaces or deletes what is there, and an expiry may have passed.
+   *
+   * In any other state it applies
    * none and throws `MOVED`. With no commits it only checks that, on every node.
    */
   fill(revision: number, commits: readonly Commit[], deadline: Deadline): Awaitable<void>;
