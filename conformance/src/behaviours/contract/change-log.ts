@@ -102,10 +102,11 @@ export const changeLog: readonly Case[] = [
     ),
   ),
 
-  about("migration")("a change log has nothing of another store", (client, _, { another }) =>
-    logging(client, async (log) => {
-      await new Client(await (await another()).connect()).apply([set(K)]);
+  about("migration")("a change log has nothing of another store", async (client, _, context) => {
+    const neighbour = new Client(await (await context.another()).connect());
+    await logging(client, async (log) => {
+      await logging(neighbour, () => neighbour.apply([set(K)]));
       assert.ok(!(await log?.read(ample()))?.includes(K), "The log named a key of another store.");
-    }),
-  ),
+    });
+  }),
 ];

@@ -31,9 +31,10 @@ export const evict: readonly Case[] = [
 
   about("evict")("expiries are ordered as numbers, however far off", async (client) => {
     const instants = [Date.now() + HOUR, 4e12, 2 ** 32 * 1000, 5e12, 1e13, 8.64e15];
-    // In both orders of names, which may break a tie.
+    // In both orders of names and of writing, either of which may break a tie.
     for (const names of [keys("k", 6), keys("k", 6).toReversed()]) {
-      await client.apply(names.map((name, at) => set(name, { expiresAt: instants[at] })));
+      const sets = names.map((name, at) => set(name, { expiresAt: instants[at] }));
+      await client.apply(sets.sort((a, b) => (a.name < b.name ? -1 : 1)));
       for (const keep of [5, 4, 3, 2, 1]) {
         await client.evictAll({ keep });
         assert.deepEqual(await client.names(), names.slice(-keep).sort());
