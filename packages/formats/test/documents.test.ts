@@ -171,6 +171,8 @@ test.each([
   ["yaml", "a: 1\n b: 2\n", /line [12]: not YAML/],
   ["yaml", "a: 1\n---\nb: [", /line 3: not YAML/],
   ["yaml", "a: &a [*a]", /line 1: the alias "a"/],
+  ["yaml", "a: &a 1\n---\nb: *a", /line 3: the alias "a"/],
+  ["yaml", `---\na0: &a0 x\n${laughs.slice(0, 9).join("\n")}\n`.repeat(9), /aliases expand/],
   ["yaml", "? [a]\n: 1", /line 1: a name must be text/],
   ["yaml", `a0: &a0 x\n${laughs.join("\n")}`, /aliases expand/],
   ["yaml", `a: &a ${"x".repeat(1e6)}\nb: [${"*a,".repeat(100)}]`, /aliases expand/],

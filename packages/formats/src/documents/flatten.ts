@@ -18,6 +18,7 @@ interface Member {
   readonly node: unknown;
   readonly path: KeyPath;
   readonly depth: number;
+  /** The hints that run from its ancestors down to it. */
   readonly order: string | undefined;
   readonly plain: string | undefined;
   readonly isCondition: boolean;
@@ -92,16 +93,11 @@ function* keysOf(member: Member, options: FlattenOptions): Generator<Key> {
     for (const position of sorted) {
       const name = names[position] as string;
       const child = (value as Record<string, unknown>)[name];
-      yield* keysOf(
-        below(
-          member,
-          name,
-          child,
-          isKept ? position : undefined,
-          plainNames.get(value as object)?.has(name),
-        ),
-        options,
-      );
+      const marks = {
+        position: isKept ? position : undefined,
+        isPlain: plainNames.get(value as object)?.has(name),
+      };
+      yield* keysOf(below(member, name, child, marks), options);
     }
   }
 }
@@ -110,8 +106,7 @@ function below(
   parent: Member,
   name: string,
   node: unknown,
-  position?: number,
-  isPlain?: boolean,
+  { position, isPlain }: { position?: number | undefined; isPlain?: boolean | undefined } = {},
 ): Member {
   if (name === "" && parent.path.equals(ROOT))
     throw needsPrefix("A key cannot start with an empty name");

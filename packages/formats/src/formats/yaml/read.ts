@@ -37,6 +37,7 @@ export function parseYaml(text: string, context: ReadContext): unknown {
   const lines = new LineCounter();
   // The library's own check for duplicates takes quadratic time.
   const composer = new Composer({ intAsBigInt: true, uniqueKeys: false });
+  const builder = new DataBuilder(lines, context);
   const documents: unknown[] = [];
   for (const { errors, contents } of composer.compose(
     tokensOf(text, lines, context.budget),
@@ -46,7 +47,7 @@ export function parseYaml(text: string, context: ReadContext): unknown {
     const [fault] = errors;
     if (fault) throw faultAt(lines.linePos(fault.pos[0]).line, `not YAML: ${fault.message}.`);
     const isBlank = isScalar(contents) && contents.source === "" && contents.type === "PLAIN";
-    if (contents && !isBlank) documents.push(new DataBuilder(lines, context).dataOf(contents, 0));
+    if (contents && !isBlank) documents.push(builder.documentOf(contents));
   }
   if (documents.length > 1) return documents.map((one) => withHint(one, HINT.yamlDocument, "1"));
   const [only = {}] = documents;
@@ -106,7 +107,13 @@ class DataBuilder {
     this.#context = context;
   }
 
-  dataOf(node: unknown, depth: number): unknown {
+  /** Anchors end with their document. The limit on aliases is for the whole file. */
+  documentOf(node: unknown): unknown {
+    this.#anchors.clear();
+    return this.#dataOf(node, 0);
+  }
+
+  #dataOf(node: unknown, depth: number): unknown {
     if (depth > LIMITS.valueDepth) throw tooDeepAt(this.#lineOf(node));
     if (isAlias(node)) return this.#expand(node);
     const anchor = isNode(node) ? node.anchor : undefined;
@@ -136,7 +143,7 @@ class DataBuilder {
   #untagged(node: unknown, depth: number): unknown {
     if (isMap(node)) return this.#recordOf(node.items, depth);
     if (isPair(node)) return this.#recordOf([node], depth);
-    if (isSeq(node)) return node.items.map((item) => this.dataOf(item, depth + 1));
+    if (isSeq(node)) return node.items.map((item) => this.#dataOf(item, depth + 1));
     if (!isScalar(node)) return null;
     this.#total.characters += node.source?.length ?? 0;
     const { value, source, notice } = readScalar(node);
@@ -150,10 +157,10 @@ class DataBuilder {
     for (const { key, value } of pairs) {
       const name = this.#nameOf(key, depth);
       if (isMergeKey(key)) {
-        this.#merge(unhinted(this.dataOf(value, depth)), merged, key);
+        this.#merge(unhinted(this.#dataOf(value, depth)), merged, key);
       } else {
         if (own.has(name)) throw duplicateAt(this.#lineOf(key), name);
-        own.set(name, this.dataOf(value, depth + 1));
+        own.set(name, this.#dataOf(value, depth + 1));
       }
     }
     const record = Object.fromEntries([...merged, ...own]);
@@ -186,7 +193,7 @@ class DataBuilder {
         this.#context.notices.add(this.#lineOf(key), TAG_LOST);
       return name;
     }
-    const value = unhinted(this.dataOf(key, depth));
+    const value = unhinted(this.#dataOf(key, depth));
     if (typeof value !== "object") return String(value);
     throw faultAt(this.#lineOf(key), "a name must be text, not a list or mapping.");
   }
