@@ -29,7 +29,7 @@ const OF_A_VALUE: readonly string[] = [HINT.tomlType, HINT.yamlSource, HINT.yaml
 export const HINTS_OF: Readonly<Record<string, readonly string[]>> = {
   json: [HINT.order],
   yaml: [HINT.order, HINT.yamlNames, HINT.yamlSource, HINT.yamlTag, HINT.yamlDocument],
-  toml: [HINT.tomlType],
+  toml: [HINT.order, HINT.tomlType],
   ini: [HINT.order, HINT.iniStyle],
   draft: [HINT.yamlSource, HINT.yamlTag],
 };

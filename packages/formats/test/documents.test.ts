@@ -3,16 +3,7 @@ import { parse as parseToml } from "smol-toml";
 import { describe, expect, test } from "vitest";
 import { parse as parseYaml } from "yaml";
 import { anyText, documents, part, SEED } from "./arbitraries.js";
-import {
-  contents,
-  exported,
-  imported,
-  LATER,
-  read,
-  roundTrip,
-  storeWith,
-  values,
-} from "./stores.js";
+import { contents, exported, imported, LATER, read, roundTrip, storeWith } from "./stores.js";
 
 const PARSERS = { json: JSON.parse, yaml: parseYaml, toml: parseToml };
 const large = fc.bigInt({ min: 2n ** 53n, max: 2n ** 63n - 1n });
@@ -30,10 +21,8 @@ describe.each(["json", "yaml", "toml"])("%s", (format) => {
       const store = await imported(JSON.stringify(document), "json", { at: "p" });
       const text = await exported(store, format, { prefix: "p" });
       expect(PARSERS[format](text)).toEqual(document);
-      // TOML has no order to keep.
-      const seen = format === "toml" ? values : contents;
-      expect(await seen(await imported(Buffer.from(text), format, { at: "p" }))).toEqual(
-        await seen(store),
+      expect(await contents(await imported(Buffer.from(text), format, { at: "p" }))).toEqual(
+        await contents(store),
       );
     });
     await fc.assert(property, SEED);

@@ -84,23 +84,28 @@ describe("YAML", () => {
   });
 });
 
-test.each(["json", "yaml"])("%s keeps the order of conditions and patterns", async (format) => {
-  const document = {
-    a: 1,
-    exports: {
-      ".": { types: { import: "a", default: "b" }, default: ["c", { node: "d", browser: "e" }] },
-    },
-    imports: { "#x": { node: "f", default: "g" } },
-    jest: { moduleNameMapper: { "^z$": { a: 1, b: 2 }, "^.*$": "h" } },
-  };
-  const store = await imported(JSON.stringify(document), "json", { at: "p" });
-  const again = await imported(await exported(store, format, { prefix: "p" }), format);
-  expect(JSON.stringify(JSON.parse(await exported(again, "json")))).toBe(JSON.stringify(document));
-  expect((await store.getKey("p/a")).meta).toEqual({});
-  await store.set("p/imports/#x/browser", "i");
-  const { imports } = JSON.parse(await exported(store, "json", { prefix: "p" }));
-  expect(Object.keys(imports["#x"])).toEqual(["node", "browser", "default"]);
-});
+test.each(["json", "yaml", "toml"])(
+  "%s keeps the order of conditions and patterns",
+  async (format) => {
+    const document = {
+      a: 1,
+      exports: {
+        ".": { types: { import: "a", default: "b" }, default: ["c", { node: "d", browser: "e" }] },
+      },
+      imports: { "#x": { node: "f", default: "g" } },
+      jest: { moduleNameMapper: { "^z$": { a: 1, b: 2 }, "^.*$": "h" } },
+    };
+    const store = await imported(JSON.stringify(document), "json", { at: "p" });
+    const again = await imported(await exported(store, format, { prefix: "p" }), format);
+    expect(JSON.stringify(JSON.parse(await exported(again, "json")))).toBe(
+      JSON.stringify(document),
+    );
+    expect((await store.getKey("p/a")).meta).toEqual({});
+    await store.set("p/imports/#x/browser", "i");
+    const { imports } = JSON.parse(await exported(store, "json", { prefix: "p" }));
+    expect(Object.keys(imports["#x"])).toEqual(["node", "browser", "default"]);
+  },
+);
 
 test.each([
   ["json", '{"a": 0.5,\n"b": 3.14159265358979323846}', /^line 2: .*rounded/],

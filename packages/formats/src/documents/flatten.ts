@@ -5,13 +5,8 @@ import { HINT } from "../hints.js";
 import { Hinted, isEmptyRecord, isRecord, namesFormList, plainNames } from "./data.js";
 import { compareParts, hasPatterns, holdsConditions, orderHint } from "./order.js";
 
-/** How a format's documents differ. */
-export interface FlattenOptions {
-  /** Turns the parser's own types into values. */
-  convert?(node: unknown): unknown;
-  /** The order of names never has a meaning. */
-  readonly isUnordered?: boolean;
-}
+/** Turns a parser's own types into values. */
+type Convert = (node: unknown) => unknown;
 
 /** A value of a document, and where it stands. */
 interface Member {
@@ -34,7 +29,7 @@ interface Member {
 export function flatten(
   document: unknown,
   at: KeyPath = ROOT,
-  options: FlattenOptions = {},
+  convert: Convert = (node) => node,
 ): Contents {
   const top: Member = {
     node: document,
@@ -45,7 +40,7 @@ export function flatten(
     isCondition: false,
   };
   // No keys at all are exported as `{}`, so that needs no key.
-  const keys = (): Iterable<Key> => (isEmptyRecord(document) ? [] : keysOf(top, options));
+  const keys = (): Iterable<Key> => (isEmptyRecord(document) ? [] : keysOf(top, convert));
   for (const key of keys()) storable(key);
   return {
     prefix: at,
@@ -56,9 +51,9 @@ export function flatten(
 }
 
 /** In key order. */
-function* keysOf(member: Member, options: FlattenOptions): Generator<Key> {
+function* keysOf(member: Member, convert: Convert): Generator<Key> {
   const { path, order, plain } = member;
-  const node = options.convert ? options.convert(member.node) : member.node;
+  const node = convert(member.node);
   const { value, hints } = node instanceof Hinted ? node : { value: node, hints: undefined };
   const names = isRecord(value) ? Object.keys(value) : undefined;
   const size = names?.length ?? (Array.isArray(value) ? value.length : 0);
@@ -81,15 +76,13 @@ function* keysOf(member: Member, options: FlattenOptions): Generator<Key> {
   }
   if (Array.isArray(value)) {
     for (const [index, item] of value.entries())
-      yield* keysOf(below(member, arrayIndex(index), item), options);
+      yield* keysOf(below(member, arrayIndex(index), item), convert);
   } else if (names) {
     const sorted = [...names.keys()].sort((a, b) =>
       compareParts(names[a] as string, names[b] as string),
     );
     const isKept =
-      !options.isUnordered &&
-      (member.isCondition || hasPatterns(names)) &&
-      sorted.some((from, to) => from !== to);
+      (member.isCondition || hasPatterns(names)) && sorted.some((from, to) => from !== to);
     for (const position of sorted) {
       const name = names[position] as string;
       const child = (value as Record<string, unknown>)[name];
@@ -97,7 +90,7 @@ function* keysOf(member: Member, options: FlattenOptions): Generator<Key> {
         position: isKept ? position : undefined,
         isPlain: plainNames.get(value as object)?.has(name),
       };
-      yield* keysOf(below(member, name, child, marks), options);
+      yield* keysOf(below(member, name, child, marks), convert);
     }
   }
 }

@@ -2,7 +2,7 @@ import { type Key, type KeyPath, LIMITS } from "@keygrove/core";
 import { cannotHold, kindOf } from "../errors.js";
 import { HINT } from "../hints.js";
 import { isEmptyContainer, isEmptyRecord, isRecord, namesFormList } from "./data.js";
-import { byPosition, positionsOf } from "./order.js";
+import { byPosition, hasPatterns, holdsConditions, positionsOf } from "./order.js";
 
 /** What a format of nested lists and objects can write. */
 export interface Dialect {
@@ -11,11 +11,16 @@ export interface Dialect {
   scalar(value: unknown, key: Key): unknown;
   /** What its writer takes for all that stands at a key, given the key's hints. */
   hinted?(data: unknown, key: Key): unknown;
-  /** What its writer takes for an object in which some names had no quotes. */
-  withPlainNames?(
-    members: readonly (readonly [string, unknown])[],
-    isPlain: (name: string) => boolean,
-  ): unknown;
+  /** What its writer takes for the keys below a name, where a plain object would lose their hints. */
+  record?(members: readonly Member[], isOrdered: boolean): unknown;
+}
+
+/** What stands at one name of an object. */
+export interface Member {
+  readonly name: string;
+  readonly data: unknown;
+  /** The name had no quotes in YAML. */
+  readonly isPlain: boolean;
 }
 
 interface Branch {
@@ -80,21 +85,26 @@ export function writable(key: Key, dialect: Dialect, depth = 0): unknown {
   return withHints(convert(key.value, depth), key, dialect);
 }
 
-function documentOf({ key, children }: Branch, dialect: Dialect, depth: number): unknown {
+function documentOf(
+  { key, children }: Branch,
+  dialect: Dialect,
+  depth: number,
+  isCondition = false,
+): unknown {
   if (children.size === 0) return key ? writable(key, dialect, depth) : {};
   const isList = namesFormList([...children.keys()]) && !isEmptyRecord(key?.value);
   if (key && !(isEmptyContainer(key.value) && Array.isArray(key.value) === isList)) {
     throw cannotHold(dialect.name, key.name, "it has both a value and keys below it");
   }
   const ordered = isList ? [...children] : inFileOrder(children);
-  const members = ordered.map(
-    ([name, child]) => [name, documentOf(child, dialect, depth + 1)] as const,
-  );
-  const isPlain = (name: string): boolean => children.get(name)?.isPlain === true;
-  const record = (): unknown =>
-    (members.some(([name]) => isPlain(name)) && dialect.withPlainNames?.(members, isPlain)) ||
-    Object.fromEntries(members);
-  const data = isList ? members.map(([, member]) => member) : record();
+  const members = ordered.map(([name, child]): Member => {
+    const data = documentOf(child, dialect, depth + 1, isCondition || holdsConditions(name));
+    return { name, data, isPlain: child.isPlain ?? false };
+  });
+  const data = isList
+    ? members.map((member) => member.data)
+    : (dialect.record?.(members, isCondition || hasPatterns([...children.keys()])) ??
+      Object.fromEntries(members.map((member) => [member.name, member.data])));
   return key ? withHints(data, key, dialect) : data;
 }
 

@@ -2,15 +2,14 @@ import { type Key, LIMITS } from "@keygrove/core";
 import { parse, stringify, TomlDate, TomlError } from "smol-toml";
 import { Hinted, isLargeInteger, isRecord, narrowInteger } from "../documents/data.js";
 import { flatten } from "../documents/flatten.js";
-import { type Dialect, nest } from "../documents/nest.js";
+import { type Dialect, type Member, nest } from "../documents/nest.js";
 import { cannotHold, faultAt } from "../errors.js";
 import type { Format, ReadContext } from "../format.js";
 import { COST } from "../heap-budget.js";
 import { HINT } from "../hints.js";
 import { occurrences, wholeText } from "../text/lines.js";
 
-/** The writer drops the sign of -0, and prints whatever a date's `toISOString` gives. */
-const NEGATIVE_ZERO: Date = Object.assign(new Date(0), { toISOString: () => "-0.0" });
+const WRITING = { numbersAsFloat: true };
 /** A time with more than milliseconds, as the last thing on its line or in a list or table. */
 const FINE_TIME = /:\d\d\.\d{3}0*[1-9]\d*(?:z|[+-]\d\d:\d\d)?[ \t]*(?:[,\]}#]|$)/imy;
 
@@ -22,7 +21,7 @@ const dialect: Dialect = {
     if (typeof value === "string") {
       return (type === "local" && localDate(value)) || (value.isWellFormed() ? value : undefined);
     }
-    if (Object.is(value, -0)) return NEGATIVE_ZERO;
+    if (Object.is(value, -0)) return verbatim("-0.0");
     if (typeof value === "number") {
       return Number.isSafeInteger(value) && type !== "float" ? BigInt(value) : value;
     }
@@ -30,7 +29,31 @@ const dialect: Dialect = {
     const isInt64 = isLargeInteger(value) && BigInt.asIntN(64, value) === value;
     return isInt64 || typeof value === "boolean" ? value : undefined;
   },
+  // The writer puts tables last, so where order matters they are written inline.
+  record(members: readonly Member[], isOrdered: boolean): unknown {
+    const lastValue = isOrdered ? members.findLastIndex(({ data }) => !isTable(data)) : -1;
+    return Object.fromEntries(
+      members.map(({ name, data }, at) => [
+        name,
+        at < lastValue && isTable(data) ? inline(data) : data,
+      ]),
+    );
+  },
 };
+
+function isTable(data: unknown): boolean {
+  return Array.isArray(data) ? data.length > 0 && data.every(isRecord) : isRecord(data);
+}
+
+/** For what the writer cannot spell. It prints whatever a date's `toISOString` gives. */
+function verbatim(text: string): Date {
+  return Object.assign(new Date(0), { toISOString: () => text });
+}
+
+/** The writer has inline tables only in a list that holds something else too. */
+function inline(data: unknown): Date {
+  return verbatim(stringify({ v: [data, false] }, WRITING).replace(/^v = \[ |, false \]\n$/g, ""));
+}
 
 /** TOML. The types that JavaScript lacks are noted in meta, and so come back on export. */
 export const toml: Format = {
@@ -38,14 +61,14 @@ export const toml: Format = {
   async read(source, context) {
     const text = await wholeText(source, context.budget);
     survey(text, context);
-    return flatten(parseStrictly(text), context.at, { convert: converted, isUnordered: true });
+    return flatten(parseStrictly(text), context.at, converted);
   },
   async *write(keys, { prefix }) {
     const document = await nest(keys, prefix, dialect);
     if (!isRecord(document)) {
       throw cannotHold("TOML", prefix.toString(), "the top level must be a table");
     }
-    yield stringify(document, { numbersAsFloat: true });
+    yield stringify(document, WRITING);
   },
 };
 

@@ -10,7 +10,7 @@ import {
   visit,
 } from "yaml";
 import { isLargeInteger } from "../../documents/data.js";
-import type { Dialect } from "../../documents/nest.js";
+import type { Dialect, Member } from "../../documents/nest.js";
 import { HINT } from "../../hints.js";
 import { escapeUnits } from "../../text/escapes.js";
 import { isKeptTag, looksTyped, readScalar, WRITABLE_TAG } from "./scalars.js";
@@ -70,13 +70,13 @@ export const yamlDialect: Dialect = {
     if (document) documents.add(node);
     return node;
   },
-  withPlainNames: (members, isPlain) =>
-    new Map(
-      members.map(([name, member]) => [
-        isPlain(name) && looksTyped(name) ? new Source(name) : name,
-        member,
-      ]),
-    ),
+  record(members: readonly Member[]): unknown {
+    const nameOf = ({ name, isPlain }: Member): unknown =>
+      isPlain && looksTyped(name) ? new Source(name) : name;
+    return members.some(({ isPlain }) => isPlain)
+      ? new Map(members.map((member) => [nameOf(member), member.data]))
+      : undefined;
+  },
 };
 
 /** Text such as `no` or `1:30` is quoted, so that YAML 1.1 parsers read the same. */
