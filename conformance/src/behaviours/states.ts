@@ -257,7 +257,7 @@ export const states: Behaviour = {
         let missed = 0;
         const stop = await app.watch?.({ changed() {}, missed: () => void missed++ }, ample());
         try {
-          for (const [at, access] of (["closed", "open"] as const).entries()) {
+          for (const [at, access] of (["closed", "paused", "closed", "open"] as const).entries()) {
             const before = missed;
             await migration.writeState(at, stateAt(at + 1, access), ample());
             await eventually(() =>

@@ -254,6 +254,35 @@ export const changes: Duty[] = [
     })),
   },
   {
+    duty: EVERY_CHANGE,
+    mistake: "says nothing of an expired key that an erase takes",
+    fails: "whatever takes it away",
+    says: /No hint of the end/,
+    flaw: hinting(() => [], "erase"),
+  },
+  {
+    duty: "writeState stores the state if the revision is the one to replace",
+    mistake: "knows a retry by its access and note",
+    fails: "differs only in its revision",
+    says: /taken for a retry/,
+    flaw: onMigration((sound) => ({
+      writeState: (replaces, state) =>
+        sound.readState().state?.note === state.note || sound.writeState(replaces, state),
+    })),
+  },
+  {
+    duty: "A failure is never an answer",
+    mistake: "gives no state when its time is up",
+    fails: "a migration's answer is true or a fault",
+    says: /took a closed store for a new one/,
+    flaw: onMigration((sound) => ({
+      readState: (by) => ({
+        ...sound.readState(),
+        ...(by.remaining() === 0 && { state: undefined }),
+      }),
+    })),
+  },
+  {
     duty: "A fill replaces a key whole",
     mistake: "passes over what has expired already",
     fails: "is seen in every way",

@@ -107,4 +107,19 @@ export const expiry: Duty[] = [
     mistake: "selects, and deletes after one await",
     flaw: sweepingByIndex(true, () => {}),
   },
+  {
+    duty: "Each call is atomic by itself",
+    mistake: "deletes what a read found expired, without testing it again",
+    fails: "spares what is written over it",
+    says: /A racing read deleted a live key/,
+    flaw: around("read", async (read, names, _, sound) => {
+      const entries = read(names);
+      await turn();
+      deleteAll(
+        sound,
+        names.filter((_, at) => !entries[at]),
+      );
+      return entries;
+    }),
+  },
 ];

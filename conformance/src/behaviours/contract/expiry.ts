@@ -242,4 +242,32 @@ export const expiry: readonly Case[] = [
       }
     }
   }),
+
+  direct(
+    "a call that meets an expired key spares what is written over it",
+    async (client, rival) => {
+      const calls: Record<string, () => unknown> = {
+        read: () => client.get(K),
+        scan: () => client.scan(),
+        count: () => client.count(),
+        check: () => client.commit(commit([], [check(K, "present")])),
+        expire: () => client.expire([renew(K, { ifVersion: "other" })]),
+        nextSweep: () => client.connection.nextSweep?.(ample()),
+      };
+      for (const [member, call] of Object.entries(calls)) {
+        await interleavings(async (overlap) => {
+          await client.apply([set(K, { expiresAt: LONG_AGO })]);
+          const [, version] = await overlap(
+            async () => call(),
+            () => rival.apply([set(K)]),
+          );
+          assert.equal(
+            (await client.get(K))?.version,
+            version,
+            `A racing ${member} deleted a live key.`,
+          );
+        });
+      }
+    },
+  ),
 ];

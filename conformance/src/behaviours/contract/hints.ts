@@ -100,4 +100,15 @@ export const hints: readonly Case[] = [
       assert.deepEqual([...stopped.names], [], "A watch went on after it was stopped.");
     }),
   ),
+
+  about("watch")("a watcher hears of an expired key, whatever takes it away", (client, rival) =>
+    listening(client, async (listener) => {
+      const { delete: remove, erase } = changesBy(rival);
+      for (const removal of [remove, erase]) {
+        await listener.hears("set", [K], () => rival.apply([set(K, { ttl: 1 })]));
+        await outlive(1);
+        await listener.hears("end", [K], async () => [await removal?.(K), await rival.sweepAll()]);
+      }
+    }),
+  ),
 ];

@@ -7,12 +7,12 @@ import {
   type Migration,
   type StoreState,
 } from "@keygrove/core/adapter";
-import { assertSameList } from "../../direct/assertions.js";
+import { assertOneCommit, assertSameList } from "../../direct/assertions.js";
 import { about, large } from "../../direct/cases.js";
 import { CHANGEABLE } from "../../direct/changes.js";
 import { ample, Client, decoded, WHOLE } from "../../direct/client.js";
 import { interleavings } from "../../direct/interleavings.js";
-import { readsOf } from "../../direct/moving.js";
+import { logging, readsOf } from "../../direct/moving.js";
 import {
   add,
   check,
@@ -65,6 +65,50 @@ export const migration: readonly Case[] = [
     assert.equal(await moving.writeState(high, state, ample()), true);
     assert.deepEqual({ ...(await moving.readState(ample())).state }, state);
   }),
+
+  withMigration("a state that differs only in its revision is stored", async (moving) => {
+    for (const revision of [1, 2])
+      await moving.writeState(revision - 1, stateAt(revision, "open"), ample());
+    assert.equal(
+      (await moving.readState(ample())).state?.revision,
+      2,
+      "A new state was taken for a retry.",
+    );
+  }),
+
+  withMigration(
+    "with no time left, a migration's answer is true or a fault",
+    async (moving, app) => {
+      const none = { remaining: (): number => 0 };
+      const attempt = async <T>(call: () => T): Promise<{ answer: Awaited<T> } | undefined> =>
+        (async () => ({ answer: await call() }))().catch(() => undefined);
+      await logging(app, async (log) => {
+        await app.apply([set(K)]);
+        const logged = (await attempt(() => log?.read(none)))?.answer;
+        assert.ok(logged?.includes(K) ?? true, "A late read of the log left a change out.");
+      });
+      await moving.writeState(0, stateAt(1, "closed"), ample());
+      const reading = await attempt(() => moving.readState(none));
+      assert.ok(
+        !reading || reading.answer.state,
+        "A late readState took a closed store for a new one.",
+      );
+      const names = keys("k", 3);
+      if (
+        await attempt(() =>
+          moving.fill(
+            1,
+            names.map((name) => commit([set(name)])),
+            none,
+          ),
+        )
+      )
+        assert.ok(
+          (await moving.read(names, ample())).every(Boolean),
+          "A late fill stopped without a word.",
+        );
+    },
+  ),
 
   withMigration("the time of a state is on the clock that judges expiry", async (moving, app) => {
     const clock = async (): Promise<number> => (await moving.readState(ample())).now;
@@ -128,8 +172,13 @@ export const migration: readonly Case[] = [
   ),
 
   withMigration("a fill lands only while the store is closed, never after", async (moving) => {
+    const other = key("other");
     const fill = async (revision: number): Promise<void> =>
-      moving.fill(revision, [commit([set(K)])], ample());
+      moving.fill(
+        revision,
+        [K, other].map((name) => commit([set(name)], [], `v${revision}`)),
+        ample(),
+      );
     let revision = 0;
     await interleavings(async (overlap) => {
       await moving.writeState(revision, stateAt(++revision, "closed"), ample());
@@ -140,6 +189,8 @@ export const migration: readonly Case[] = [
         () => fill(closed).catch(() => {}),
       );
       assert.equal(await versionIn(moving), atOpening, "A fill changed a key of an open store.");
+      const versions = await new Client(readsOf(moving) as Connection).versions([K, other]);
+      assertOneCommit("After a fill that raced the opening, a read", versions);
     });
   }),
 

@@ -99,6 +99,7 @@ export const reads: readonly Case[] = [
     assert.equal(await spelled(client, { limit: 2, reverse: true }), "ed…");
     assert.equal(await spelled(client, { limit: 6 }), "abcde");
     assert.equal(await spelled(client, { maxBytes: 1 }), "a…");
+    assert.equal(await spelled(client, { maxBytes: 1, reverse: true }), "e…");
     assert.equal(await spelled(client, { maxBytes: 2500 }), "abc…");
     assert.equal(await spelled(client, { maxBytes: 2500, reverse: true }), "edc…");
     const ranges = [letters("a", "b"), letters("c", "z")];

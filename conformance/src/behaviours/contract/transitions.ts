@@ -66,7 +66,8 @@ const NUMBER = { kind: "json", data: "1" } as const;
 const BEFORE: Readonly<Record<string, Contents>> = {
   absent: undefined,
   "😀": { meta: LEASE, expiresAt: SOON },
-  "number ": { data: "%20" },
+  "number ": { data: "" },
+  'a,b;"c"|': { data: "%20" },
   number: { ...NUMBER, meta: META },
   NUMBER: { ...NUMBER, expiresAt: SOON },
   long: { kind: "rich", data: noise(600_000), meta: META, expiresAt: SOON + 1 },
@@ -135,15 +136,23 @@ function expiring(expiresAt: number | undefined): Change {
   };
 }
 
-const incrementing: Change = async (client, before) => {
-  const version = longVersion();
-  const answers = await client.increment(NAMES.map((name) => ({ ...add(name, [5]), version })));
-  return before.map((entry, at) => {
-    if (answers[at] === undefined) return entry;
-    const sum = { kind: "json", data: String(Number(entry?.data ?? 0) + 5), version } as const;
-    return { name: NAMES[at] as string, meta: entry?.meta, expiresAt: entry?.expiresAt, ...sum };
-  });
-};
+const incrementing =
+  (amount: number): Change =>
+  async (client, before) => {
+    const version = longVersion();
+    const answers = await client.increment(
+      NAMES.map((name) => ({ ...add(name, [amount]), version })),
+    );
+    return before.map((entry, at) => {
+      if (answers[at] === undefined) return entry;
+      const sum = {
+        kind: "json",
+        data: String(Number(entry?.data ?? 0) + amount),
+        version,
+      } as const;
+      return { name: NAMES[at] as string, meta: entry?.meta, expiresAt: entry?.expiresAt, ...sum };
+    });
+  };
 
 const refusing: Change = async (client, before) => {
   const sets = NAMES.map((name) =>
@@ -180,7 +189,8 @@ function changesOf({ connection, ways }: Client): [string, Change][] {
         : [],
     ),
     ["a refused commit", refusing],
-    ["an increment", incrementing],
+    ["an increment", incrementing(5)],
+    ["an increment by zero", incrementing(0)],
     ["an expire to later", expiring(SOON + 3)],
     ["an expire to never", expiring(undefined)],
     ["an expire to the past", expiring(1)],

@@ -61,7 +61,8 @@ export interface Adapter {
  * sort key up to 2,048.
  *
  * **Expiry** is judged on the backend's clock. From `expiresAt` on, an entry is absent to every
- * method, swept or not: it has no version, does not count, and did not exist.
+ * method, swept or not: it has no version, does not count, and did not exist. Any method may
+ * reclaim it, if it tests the expiry in the step that deletes it and tells watchers.
  *
  * **Faults** are thrown as `KeygroveError`. From a method that writes, every code but
  * `OUTCOME_UNKNOWN` promises that nothing was or will be applied, and the Store may then send the

@@ -67,11 +67,12 @@ export interface Migration {
 
   /**
    * Applies commits to a store that is at `revision` and not open. They have no checks and no `ttl`,
-   * their names are distinct, and their versions come from another store, so they may recur. As in a
-   * `write`, each replaces or deletes what is there, and an expiry may have passed.
+   * and their names are distinct. As in a `write`, each replaces or deletes what is there, and an
+   * expiry may have passed. Their versions come from another store, so one may recur, though never
+   * with other content for the same name.
    *
-   * In any other state it applies
-   * none and throws `MOVED`. With no commits it only checks that, on every node.
+   * In any other state it applies none and throws `MOVED`. With no commits it only checks that, on
+   * every node.
    */
   fill(revision: number, commits: readonly Commit[], deadline: Deadline): Awaitable<void>;
 
