@@ -64,6 +64,11 @@ export const changeLog: readonly Case[] = [
           }
         }
       });
+      await logging(client, async (second) => {
+        await app.apply([set(K)]);
+        for (const log of [first, second])
+          await assertLogged(log, "a set, with two logs on one connection", [K]);
+      });
       await app.apply([set(K)]);
       await assertLogged(first, "a set after another log stopped", [K]);
     }),
