@@ -52,7 +52,7 @@ export class Project {
   }
 
   install(...args: string[]) {
-    return this.run("npm", "install", "--prefer-offline", "--no-audit", "--no-fund", ...args);
+    return this.run("npm", "install", "--no-audit", "--no-fund", ...args);
   }
 
   /** The names of all that is installed. */

@@ -40,13 +40,7 @@ export const LAYOUTS = {
     new Project(app).add(`keygrove@file:${inject("fromGit")}`, ...others),
   "pnpm's links": async (app: string, ...others: string[]) => {
     const project = new Project(app);
-    await project.run(
-      await command("pnpm"),
-      "add",
-      "--prefer-offline",
-      inject("fromGitByPnpm"),
-      ...others,
-    );
+    await project.run(await command("pnpm"), "add", inject("fromGitByPnpm"), ...others);
     return project;
   },
 };
