@@ -18,11 +18,6 @@ export function isEmptyContainer(value: unknown): boolean {
   return Array.isArray(value) ? value.length === 0 : isEmptyRecord(value);
 }
 
-/** Whether a part is that of a list's item. */
-export function isIndex(part: string): boolean {
-  return /^#_*\d{1,15}$/.test(part) && arrayIndex(Number(part.replace(/^#_*/, ""))) === part;
-}
-
 /** Whether the names are `#0`, `#1` … with no gap, in any order. */
 export function namesFormList(names: readonly string[]): boolean {
   if (!names[0]?.startsWith("#")) return false;

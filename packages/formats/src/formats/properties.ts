@@ -1,6 +1,5 @@
-import { Key } from "@keygrove/core";
+import { isArrayIndex, Key } from "@keygrove/core";
 import { contentsOf, KeyCollector, ROOT } from "../contents.js";
-import { isIndex } from "../documents/data.js";
 import { FlatNames, withoutMarkers } from "../documents/flat-names.js";
 import { partsBelow } from "../documents/nest.js";
 import { TextValues } from "../documents/plain-text.js";
@@ -72,7 +71,7 @@ async function* writeProperties(
 
 /** As Spring binds them: `db.hosts[0]`. */
 function joinPart(name: string, part: string): string {
-  return isIndex(part) ? `${name}[${part.replace(/^#_*/, "")}]` : `${name}.${part}`;
+  return isArrayIndex(part) ? `${name}[${part.replace(/^#_*/, "")}]` : `${name}.${part}`;
 }
 
 /** In ASCII, which reads the same whether Java takes the file for Latin-1 or for UTF-8. */

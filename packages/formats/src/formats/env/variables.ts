@@ -1,4 +1,4 @@
-import { isIndex } from "../../documents/data.js";
+import { isArrayIndex } from "@keygrove/core";
 
 const SHELL_NAME = /^[A-Za-z_]\w*$/;
 
@@ -9,7 +9,7 @@ const SHELL_NAME = /^[A-Za-z_]\w*$/;
 export function variableName(parts: readonly string[]): string | undefined {
   const [first = "", ...others] = parts;
   if (others.length === 0 && SHELL_NAME.test(first)) return first;
-  const words = parts.map((part) => (isIndex(part) ? part.replace(/^#_*/, "") : part));
+  const words = parts.map((part) => (isArrayIndex(part) ? part.replace(/^#_*/, "") : part));
   const name = words.join("_").replace(/[ .:/-]/g, "_");
   return SHELL_NAME.test(name) ? name.toUpperCase() : undefined;
 }

@@ -1,6 +1,6 @@
-import type { Key } from "@keygrove/core";
+import { isArrayIndex, type Key } from "@keygrove/core";
 import { quote } from "@keygrove/core/adapter";
-import { isEmptyRecord, isIndex } from "../../documents/data.js";
+import { isEmptyRecord } from "../../documents/data.js";
 import { partsBelow } from "../../documents/nest.js";
 import { byPosition, positionsOf } from "../../documents/order.js";
 import { TextValues } from "../../documents/plain-text.js";
@@ -89,7 +89,7 @@ function sectionsOf(items: readonly Item[], { onNotice }: WriteContext): Section
 /** Tells the items whose parts end in an index of a list that came from repeats, also those added since. */
 function inListOf(items: readonly Item[], word: Style): (item: Item) => boolean {
   const listOf = ({ parts }: Item): string | false =>
-    parts.length > 1 && isIndex(parts.at(-1) as string) && JSON.stringify(parts.slice(0, -1));
+    parts.length > 1 && isArrayIndex(parts.at(-1) as string) && JSON.stringify(parts.slice(0, -1));
   const lists = new Set(items.filter(({ style }) => style.includes(word)).map(listOf));
   lists.delete(false);
   return (item) => lists.has(listOf(item));
