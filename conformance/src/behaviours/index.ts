@@ -5,6 +5,7 @@ import { callOrder } from "./call-order.js";
 import { callbacks } from "./callbacks.js";
 import { commits } from "./commits.js";
 import { conditions } from "./conditions.js";
+import { generated } from "./contract/generated.js";
 import { contract } from "./contract/index.js";
 import { counts } from "./counts.js";
 import { cursors } from "./cursors.js";
@@ -42,6 +43,7 @@ import { watch } from "./watch.js";
 export function behaviours(randomness: Randomness): Behaviour[] {
   return [
     ...contract,
+    generated(randomness),
     keys,
     order,
     values,

@@ -17,16 +17,20 @@ export function assertSameList(
   );
 }
 
+/** Whether two are the same text, or the same bytes. */
+export function isSameData(a: Entry["data"], b: Entry["data"]): boolean {
+  if (typeof a === "string" || typeof b === "string") return a === b;
+  if (a.length !== b.length) return false;
+  for (let at = 0; at < a.length; at++) if (a[at] !== b[at]) return false;
+  return true;
+}
+
 /** Asserts that an entry holds exactly this data. */
 export function assertData(subject: string, entry: Entry | undefined, data: Entry["data"]): void {
   assert.ok(entry, `${subject}: the key is missing.`);
   const found = entry.data;
-  const isSame =
-    typeof found === "string" || typeof data === "string"
-      ? found === data
-      : found.length === data.length && found.every((byte, at) => byte === data[at]);
   assert.ok(
-    isSame,
+    isSameData(found, data),
     `${subject}: a length of ${data.length} came back changed, as ${found.length}.`,
   );
 }

@@ -25,6 +25,13 @@ import { commit, PARTITION } from "./records.js";
 /** The time that a call has where time is not the subject. */
 export const ample = (): Deadline => deadlineIn(120_000);
 
+/** A deadline that has time for the first `asks` that look at it, and none for the rest. */
+export function endingAfter(asks: number): Deadline {
+  const full = ample();
+  let asked = 0;
+  return { remaining: () => (asked++ < asks ? full.remaining() : 0) };
+}
+
 /** The largest scan, of the partition that the direct cases use. */
 export const WHOLE: Scan = {
   ranges: [PARTITION],
@@ -189,7 +196,8 @@ export function decoded({ name, version, kind, data, meta, expiresAt }: Entry): 
   return { ...entry, data: kind === "bytes" ? bytes : DECODER.decode(bytes) };
 }
 
-async function untilNoneGo(remove: () => Promise<number>): Promise<number> {
+/** Removes until nothing more goes, and says how many did. */
+export async function untilNoneGo(remove: () => Promise<number>): Promise<number> {
   let total = 0;
   for (let gone = await remove(); gone > 0; gone = await remove()) total += gone;
   return total;
@@ -199,7 +207,8 @@ function isTransient(fault: unknown): boolean {
   return fault instanceof KeygroveError && fault.transient && fault.code !== "OUTCOME_UNKNOWN";
 }
 
-async function retrying<T>(call: (deadline: Deadline) => Awaitable<T>): Promise<T> {
+/** Makes the call again after a transient fault, as the Store does. */
+export async function retrying<T>(call: (deadline: Deadline) => Awaitable<T>): Promise<T> {
   for (const deadline = ample(); ; await sleep(2)) {
     try {
       return await call(deadline);
@@ -227,7 +236,8 @@ async function forEach<Item, Result>(
   return results;
 }
 
-function frozen<T>(input: T): T {
+/** The input, with all its parts frozen, so that a change to one throws. */
+export function frozen<T>(input: T): T {
   const isOpen = typeof input === "object" && !ArrayBuffer.isView(input) && !Object.isFrozen(input);
   if (isOpen) for (const part of Object.values(Object.freeze(input) as object)) frozen(part);
   return input;

@@ -72,12 +72,13 @@ export function watched<T>(work: Call<T>, look: () => Promise<void>): Promise<T>
   }, look);
 }
 
-async function microtasks(count: number): Promise<void> {
+/** Waits for this many microtasks. */
+export async function microtasks(count: number): Promise<void> {
   for (let passed = 0; passed < count; passed++) await undefined;
 }
 
-/** A timer cannot wait for less than a millisecond. */
-async function spin(milliseconds: number): Promise<void> {
+/** Waits for less than a timer can, and at least one turn of the event loop. */
+export async function spin(milliseconds: number): Promise<void> {
   const end = performance.now() + milliseconds;
   do await new Promise(setImmediate);
   while (performance.now() < end);

@@ -47,6 +47,10 @@ export interface Context {
   readonly adapter: Adapter;
   /** Connects with no Store in between, and so outside any `wrap`. */
   connect(): Promise<Connection>;
+  /** Like `connect`, through a newly built adapter, as another process would. */
+  connectAnew(): Promise<Connection>;
+  /** Closes a connection before the case ends. */
+  disconnect(connection: Connection): Promise<void>;
   /** Whether the case may call `drop`. */
   readonly mayDrop: boolean;
   /** Closes every handle and connection. */

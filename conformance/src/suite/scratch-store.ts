@@ -1,5 +1,5 @@
 import { detach, KeygroveError, openStore, type Store } from "@keygrove/core";
-import { type Adapter, type Connection, deadlineIn } from "@keygrove/core/adapter";
+import { type Adapter, type Awaitable, type Connection, deadlineIn } from "@keygrove/core/adapter";
 import type { Context, HandleOptions, NeighbourOptions, Target } from "./context.js";
 import { intercepted, withConnect } from "./intercept.js";
 
@@ -99,8 +99,12 @@ export class ScratchStore {
         adapter = await this.#target.adapter(this.#name);
         return reopen();
       },
-      connect: () =>
-        this.#opening(async () => this.#keep(await adapter.connect(deadlineIn(STEP_TIMEOUT)))),
+      connect: () => this.#connect(() => adapter),
+      connectAnew: () => this.#connect(() => this.#target.adapter(this.#name)),
+      disconnect: async (connection) => {
+        const at = this.#opened.indexOf(connection);
+        if (at !== -1) await this.#opened.splice(at, 1)[0]?.close();
+      },
       adapter: first,
       another: (options = {}) => this.#claimNeighbour(options),
       openNeighbour: async (suffix) => (await this.#claimNeighbour({ suffix })).store,
@@ -116,6 +120,12 @@ export class ScratchStore {
       this.#neighbours.push(neighbour);
       return neighbour.claim(prepare);
     });
+  }
+
+  #connect(adapterOf: () => Awaitable<Adapter>): Promise<Connection> {
+    return this.#opening(async () =>
+      this.#keep(await (await adapterOf()).connect(deadlineIn(STEP_TIMEOUT))),
+    );
   }
 
   async #open(adapter: Adapter, { intercept, ...options }: HandleOptions = {}): Promise<Store> {
@@ -152,7 +162,7 @@ export class ScratchStore {
       const borrowed = intercepted(connection, () => ({ close(): void {} }));
       const ready = withConnect(adapter, () => borrowed);
       const reading = await connection.migration?.readState(deadlineIn(STEP_TIMEOUT));
-      if (reading?.state) await detach(ready);
+      if (reading?.state && reading.state.access !== "open") await detach(ready);
       const store = await openStore(ready, { ...this.#target.options, timeout: CLEAR_TIMEOUT });
       await store.clear().finally(() => store.close());
       if (this.removal.means === "drop") await connection.drop?.(deadlineIn(STEP_TIMEOUT));

@@ -10,7 +10,7 @@ import {
 } from "@keygrove/core/adapter";
 import { assertOneCommit } from "../../direct/assertions.js";
 import { about, direct, large } from "../../direct/cases.js";
-import { ample, type Client, WHOLE } from "../../direct/client.js";
+import { ample, type Client, endingAfter, WHOLE } from "../../direct/client.js";
 import { add, between, commit, key, keys, PARTITION, renew, set } from "../../direct/records.js";
 import type { Behaviour } from "../../suite/case.js";
 
@@ -28,13 +28,6 @@ interface Claim {
   readonly names: readonly string[];
   readonly answer: unknown;
   readonly before: string | undefined;
-}
-
-/** A deadline that has time for the first `asks` that look at it, and none for the rest. */
-function endingAfter(asks: number): Deadline {
-  const full = ample();
-  let asked = 0;
-  return { remaining: () => (asked++ < asks ? full.remaining() : 0) };
 }
 
 /** Calls `attempt` with time enough, and then with deadlines that end at points all through it. */

@@ -7,10 +7,13 @@ import { key, keys, LONG_AGO, renew, set } from "../../direct/records.js";
 import type { Case } from "../../suite/case.js";
 import { HOUR } from "../../suite/samples.js";
 
+const LATEST: number = Date.now() + 1000 * HOUR;
+
+const instantOf = (at: number): number => LATEST - at;
+
 /** Stores keys so that the first expires last. */
 function storeExpiring(client: Client, names: readonly string[]): Promise<string> {
-  const latest = Date.now() + 2 * HOUR;
-  return client.apply(names.map((name, at) => set(name, { expiresAt: latest - at })));
+  return client.apply(names.map((name, at) => set(name, { expiresAt: instantOf(at) })));
 }
 
 /** The duties of `evict`. */
@@ -84,17 +87,25 @@ export const evict: readonly Case[] = [
   }),
 
   about("evict")(
-    "evict spares a key that loses its expiry, or gets a later one, while it runs",
+    "evict spares a key that loses its expiry, or gets a later one or a lease, while it runs",
     async (client, rival) => {
       const names = keys("k", 20);
       const freed = names.slice(10);
-      const releases = [undefined, 9 * HOUR].flatMap((ttl) => [
+      const releases = [undefined, 9000 * HOUR].flatMap((ttl) => [
         (writer: Client) => writer.apply(freed.map((name) => set(name, { ttl }))).then(() => freed),
         async (writer: Client) => {
           const answers = await writer.expire(freed.map((name) => renew(name, { ttl })));
           return freed.filter((_, at) => answers[at]);
         },
       ]);
+      releases.push(async (writer) => {
+        const lease = (name: string) => ({
+          meta: '{"spared":"1"}',
+          expiresAt: instantOf(names.indexOf(name)),
+        });
+        await writer.apply(freed.map((name) => set(name, lease(name))));
+        return freed;
+      });
       for (const writer of new Set([client, rival])) {
         for (const release of releases) {
           await interleavings(async (overlap) => {
@@ -108,7 +119,7 @@ export const evict: readonly Case[] = [
             assert.deepEqual(
               lost,
               [],
-              `Keys without an expiry, or with the latest, were evicted: ${lost}`,
+              `Keys with a lease, without an expiry, or with the latest, were evicted: ${lost}`,
             );
           });
         }

@@ -29,17 +29,23 @@ export const hints: readonly Case[] = [
 
   about("watch")("a hint comes when a read can see the change", (client, rival) =>
     listening(client, async (listener) => {
-      const seen = new Set<string | undefined>();
-      const reads: Promise<unknown>[] = [];
-      listener.onHint = () => {
-        const read = client.get(K).then((entry) => seen.add(entry?.version));
-        reads.push(read.catch(() => {}));
-      };
-      for (let round = 0; round < 5; round++) {
-        const version = await rival.apply([set(K)]);
-        await eventually(() => assert.ok(seen.has(version), "No hint came after the change."));
+      let seen: Promise<string | undefined>[] = [];
+      listener.onHint = () => seen.push(client.get(K).then((entry) => entry?.version, String));
+      await rival.apply([set(key("last"), { ttl: 9 * HOUR })]);
+      const { sweep: _, ...changes } = changesBy(rival);
+      for (const [kind, change] of Object.entries(changes)) {
+        for (const step of [() => rival.apply([set(K, CHANGEABLE)]), () => change(K)]) {
+          seen = [];
+          if (!(await step())) continue;
+          const [version] = await rival.versions([K]);
+          await eventually(async () => {
+            const isSeen = (await Promise.all(seen)).includes(version);
+            assert.ok(isSeen, `No hint came after the change, with a set and a ${kind}.`);
+          });
+        }
       }
-      await Promise.all(reads);
+      listener.onHint = undefined;
+      await Promise.all(seen);
     }),
   ),
 
@@ -79,13 +85,13 @@ export const hints: readonly Case[] = [
 
   about("watch")(
     "a watch outlasts another of its connection, and a close of another",
-    (client, rival, { connect }) =>
+    (client, rival, { connect, disconnect }) =>
       listening(client, async (listener) => {
         const change = (): Promise<string> => rival.apply([set(K)]);
         await listening(client, (second) =>
           listener.hears("set", [K], () => second.hears("set", [K], change).then(() => true)),
         );
-        if (rival !== client) await (await connect()).close();
+        if (rival !== client) await disconnect(await connect());
         await listener.hears("set", [K], change);
       }),
   ),

@@ -1,8 +1,10 @@
 // The duties of a `Connection`, called with no Store in between.
 import type { Behaviour } from "../../suite/case.js";
 import { changeLog } from "./change-log.js";
+import { connections } from "./connections.js";
 import { deadlines } from "./deadlines.js";
 import { durability } from "./durability.js";
+import { edges } from "./edges.js";
 import { evict } from "./evict.js";
 import { expiry } from "./expiry.js";
 import { hints } from "./hints.js";
@@ -19,10 +21,11 @@ import { writes } from "./writes.js";
 export const contract: readonly Behaviour[] = [
   {
     name: "adapter contract",
-    cases: [...reads, ...writes, ...expiry, ...transitions, ...durability],
+    cases: [...reads, ...writes, ...expiry, ...transitions, ...durability, ...connections],
   },
   stores,
   deadlines,
   { name: "optional members", cases: [...members, ...evict, ...hints, ...migration, ...changeLog] },
+  { name: "edges", cases: edges },
   { name: "largest inputs", cases: [...longData, ...manyKeys] },
 ];

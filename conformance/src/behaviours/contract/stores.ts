@@ -39,6 +39,9 @@ const LOOKALIKES: readonly (readonly [string, string])[] = [
   ["1".padStart(LONGEST_SUFFIX, "j"), "2".padStart(LONGEST_SUFFIX, "j")],
 ];
 
+/** What a pattern matches by, an escape replaces, or a narrower character set loses. */
+const SIGNS: readonly string[] = [..."*?%_.[\\+ -/:#&=$|\"'`{~éè😀😁"];
+
 /** A neighbour with no Store on it. Undefined if the adapter refuses its name, as it may. */
 async function neighbourOf(context: Context, suffix: string): Promise<Context | undefined> {
   try {
@@ -120,6 +123,32 @@ export const stores: Behaviour = {
         assert.ok(!isSame, `Two ${subject} have one identity.`);
         await assertApart(second, first, subject);
         await Promise.all([one.closeAll(), other.closeAll()]);
+      }
+    }),
+
+    rule("stores whose names differ in one sign are apart", async (context) => {
+      const stores = new Map<string, Context>();
+      for (const sign of SIGNS) {
+        const store = await neighbourOf(context, `a${sign}a`);
+        if (!store) continue;
+        await new Client(await store.connect()).apply([set(K, { data: sign })]);
+        await store.closeAll();
+        stores.set(sign, store);
+      }
+      if (!context.capabilities.shared && !context.capabilities.durable) return;
+      // The signs of patterns come first, and so are cleared while all that they match is there.
+      for (const [sign, store] of stores) {
+        const client = new Client(await store.connect());
+        const { entries } = await client.scan({ ranges: [EVERYTHING] });
+        const found = entries.map(({ data }) => data);
+        assert.deepEqual(
+          found,
+          [sign],
+          `The store with ${quote(sign)} in its name holds ${found}.`,
+        );
+        await client.erase([EVERYTHING]);
+        if (context.mayDrop) await client.connection.drop?.(ample());
+        await store.closeAll();
       }
     }),
 

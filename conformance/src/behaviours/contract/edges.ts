@@ -1,0 +1,189 @@
+// A mistake at one length, one count or one character is missed by any sample, so these take them all.
+import { type Content, EVERYTHING, sortKey } from "@keygrove/core/adapter";
+import { probe } from "../../contract-model/backend.js";
+import { namesOf } from "../../contract-model/names.js";
+import * as reads from "../../contract-model/reads.js";
+import { CHARACTERS, edgesUpTo, WORDS } from "../../contract-model/samples.js";
+import { Subject } from "../../contract-model/subject.js";
+import * as writes from "../../contract-model/writes.js";
+import { large } from "../../direct/cases.js";
+import { WHOLE } from "../../direct/client.js";
+import {
+  add,
+  check,
+  commit,
+  key,
+  keys,
+  LONG_AGO,
+  only,
+  remove,
+  renew,
+  set,
+} from "../../direct/records.js";
+import { type Case, rule } from "../../suite/case.js";
+import { HOUR, MIB, noise, textOf, times } from "../../suite/samples.js";
+
+const NUMBER = { kind: "json", data: "1" } as const;
+const MOST_ITEMS: number = 512;
+
+/** A case whose calls are judged by the model, with a watch and a change log on a second connection. */
+function modelled(name: string, run: (subject: Subject) => Promise<void>): Case {
+  return large(
+    rule(name, async (context) =>
+      Subject.using(context, await probe(context), async (subject) => {
+        const other = context.capabilities.shared ? await subject.connect() : subject.first;
+        for (const kind of ["watch", "migration"] as const) await subject.observe(kind, other);
+        await run(subject);
+        await subject.settle();
+      }),
+    ),
+  );
+}
+
+function inParts<T>(items: readonly T[], size: number): T[][] {
+  return times(Math.ceil(items.length / size), (at) => items.slice(at * size, (at + 1) * size));
+}
+
+/** Stores each content under a key of its own, and looks at them from a new connection. */
+async function assertKept(subject: Subject, contents: readonly Partial<Content>[]): Promise<void> {
+  const names = keys("k", contents.length);
+  await subject.perform(writes.write([commit(names.map((name, at) => set(name, contents[at])))]));
+  await subject.audit(subject.connections.at(-1));
+}
+
+/** Takes names of one partition through every member that is given or gives a name. */
+async function useNames(subject: Subject, names: readonly string[]): Promise<void> {
+  const first = commit(
+    names.map((name) => set(name, NUMBER)),
+    names.map((name) => check(name, "absent")),
+  );
+  const { version } = first;
+  const ranges = names.map(only).sort((a, b) => (a.start < b.start ? -1 : 1));
+  const some = ranges.filter((_, at) => at % 2 === 0);
+  const steps = [
+    [writes.write([first])],
+    [
+      writes.write([
+        commit(
+          [],
+          names.flatMap((name) => [check(name, { version }), check(name, "absent")]),
+        ),
+      ]),
+      reads.scan({ ...WHOLE, ranges: some }),
+      reads.count(some, 100_000),
+      ...inParts(names, MOST_ITEMS).flatMap((part) => [
+        writes.increment(part.map((name) => add(name, [1]))),
+        writes.expire(
+          part.map((name, at) => renew(name, at % 3 ? { ttl: HOUR } : { expiresAt: LONG_AGO })),
+        ),
+      ]),
+    ],
+    [writes.sweepAll(1000), writes.erase(some)],
+    [
+      writes.write([commit([set("q", { ttl: 2 * HOUR })])]),
+      writes.evictAll({ keep: 1, limit: 1000, sparedMetaStart: "{{" }),
+    ],
+    [writes.write([commit(names.map(remove))])],
+  ];
+  for (const calls of steps) {
+    await subject.performAll(calls);
+    await subject.settle();
+    await subject.audit(subject.connections.at(-1));
+  }
+}
+
+/** Every length, count and character at which a column, a chunk or an escape may go wrong. */
+export const edges: readonly Case[] = [
+  modelled("a value, a meta and a version may have any length", async (subject) => {
+    const sizes = [...new Set([...times(300, (size) => size), ...edgesUpTo(MIB + 1)])];
+    const text = noise(MIB + 1);
+    const bytes = new TextEncoder().encode(text).map((byte) => byte * 4);
+    for (const part of inParts(sizes, 100)) {
+      for (const contentOf of [
+        (size: number) => ({ data: text.slice(0, size) }),
+        (size: number) => ({ data: "z".repeat(size % 11) + textOf(size - (size % 11)) }),
+        (size: number) => ({ kind: "bytes", data: bytes.slice(0, size) }) as const,
+        (size: number) => ({ meta: `{"m":"${textOf(Math.max(0, Math.min(size, 65_536) - 8))}"}` }),
+      ])
+        await assertKept(subject, part.map<Partial<Content>>(contentOf));
+    }
+    const names = keys("k", 64);
+    const commits = names.map((name, at) => commit([set(name)], [], text.slice(0, at + 1)));
+    await subject.perform(writes.write(commits));
+    await subject.perform(reads.read(names));
+  }),
+
+  modelled("a name may have any length", (subject) => {
+    const lengths = [...new Set([...times(300, (at) => at + 3), ...edgesUpTo(2048).slice(2)])];
+    const taken = sortKey(key("x")).length - 1;
+    // Each is the start of the next, so that an index on a prefix cannot tell them apart.
+    return useNames(
+      subject,
+      lengths.map((length) => key(noise(length - taken))),
+    );
+  }),
+
+  modelled("any character or word may stand in a value or a meta", async (subject) => {
+    const texts = [...WORDS, ...CHARACTERS.flatMap((one) => [one, `a${one}${one}b`])];
+    await assertKept(subject, [
+      ...texts.map((data) => ({
+        data,
+        meta: JSON.stringify({ [data]: data }).replaceAll("\x7f", ""),
+      })),
+      ...texts.map((text) => ({ kind: "rich", data: JSON.stringify(text) }) as const),
+      ...times(256, (byte) => ({ kind: "bytes", data: Uint8Array.of(byte, byte) }) as const),
+    ]);
+    await subject.reopen();
+    await subject.audit();
+  }),
+
+  modelled("any character or word may stand in a name", async (subject) => {
+    const parts = ["", ...WORDS, ...CHARACTERS.flatMap((one) => [one, `a${one}`, `a${one}0`])];
+    await useNames(
+      subject,
+      namesOf(["a", ...parts].map((part) => ({ major: ["p"], minor: [part] }))),
+    );
+    // Whole names, which may meet an adapter's own bookkeeping. Each is a partition.
+    const wholes = namesOf([...WORDS, ...CHARACTERS].map((part) => [part]));
+    for (const change of [set, remove]) {
+      await subject.perform(writes.write(wholes.map((name) => commit([change(name)]))));
+      await subject.settle();
+      await subject.reopen();
+      await subject.audit();
+    }
+  }),
+
+  modelled("a call may have any number of items", async (subject) => {
+    for (const size of edgesUpTo(1025).filter((one) => one < 65 || one % 10 < 2 || one % 64 < 2)) {
+      const names = keys("k", size);
+      const few = names.slice(0, size > MOST_ITEMS ? 0 : size);
+      const [half, ranges] = [names.filter((_, at) => at % 2), names.map(only)];
+      const calls = [
+        writes.write([
+          commit(
+            names.map((name) => set(name, NUMBER)),
+            names.map((name) => check(name, "absent")),
+          ),
+        ]),
+        reads.read(names),
+        ...[false, true].flatMap((reverse) => [
+          reads.scan({ ...WHOLE, reverse }),
+          reads.scan({ ...WHOLE, reverse, limit: Math.max(1, size - 1), values: reverse }),
+        ]),
+        reads.count([EVERYTHING], size),
+        reads.scan({ ...WHOLE, ranges }),
+        ...(few.length === 0
+          ? []
+          : [
+              writes.increment(few.map((name) => add(name, [1]))),
+              writes.expire(few.map((name) => renew(name, { ttl: HOUR }))),
+              writes.write(few.map((name) => commit([set(name)], [check(name, "present")]))),
+            ]),
+        writes.write([commit(half.map(remove))]),
+        writes.erase(ranges),
+        writes.write([commit(names.map(remove))]),
+      ];
+      await subject.performAll(calls);
+    }
+  }),
+];
