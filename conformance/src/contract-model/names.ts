@@ -3,9 +3,12 @@ import { KeygroveError, type KeyInput, KeyPath } from "@keygrove/core";
 import { EVERYTHING, type Range, sortKey } from "@keygrove/core/adapter";
 import { noise, textOf, times } from "../suite/samples.js";
 import type { Random } from "./random.js";
-import { CHARACTERS, edgesUpTo, WORDS } from "./samples.js";
+import { CHARACTERS, type Stress, WORDS } from "./samples.js";
 
-const LENGTHS: readonly number[] = edgesUpTo(2000);
+const LENGTHS: readonly number[] = [260, 800, 1100, 1990, 1990];
+
+/** Each of these characters takes three in a name. */
+const escapes = (length: number): string => "\x7f".repeat(length);
 
 /** The canonical name of each input that is a key. */
 export function namesOf(inputs: readonly KeyInput[]): string[] {
@@ -21,7 +24,7 @@ export function namesOf(inputs: readonly KeyInput[]): string[] {
 }
 
 /** A few names that are easily taken for each other, most of them in one partition. */
-export function drawFamily(random: Random): string[] {
+export function drawFamily(random: Random, stress: Stress): string[] {
   const part = (): string =>
     random.pick([
       () => random.pick(["a", "key", "é"]),
@@ -30,7 +33,8 @@ export function drawFamily(random: Random): string[] {
       () => random.pick(CHARACTERS),
     ])();
   const [home, namespace] = [part(), random.pick(["spec", "user", "system"] as const)];
-  const stem = random.oneIn(5) ? random.pick([noise, textOf])(random.pick(LENGTHS)) : part();
+  const long = (): string => random.pick([noise, textOf, escapes])(random.pick(LENGTHS));
+  const stem = stress === "long names" ? long() : part();
   const relative = (): string[] =>
     random.pick([
       [stem.toUpperCase()],
@@ -48,7 +52,7 @@ export function drawFamily(random: Random): string[] {
     (parts) => ({ namespace, parts }),
   ];
   const usual = random.pick([...places, ...places.slice(0, 1), ...places.slice(0, 1)]);
-  const others = times(random.pick([1, 3, 6, 12, 24]), () =>
+  const others = times(random.pick(stress === "long values" ? [1, 2] : [1, 3, 6, 12, 24]), () =>
     (random.oneIn(4) ? random.pick(places) : usual)(random.oneIn(12) ? [] : relative()),
   );
   return namesOf([usual([stem]), { major: [home], minor: ["z"] }, ...others]);

@@ -1,6 +1,12 @@
 // The watches and change logs on a store, and what each is owed.
 import assert from "node:assert/strict";
-import type { Awaitable, ChangeListener, ChangeLog, Connection } from "@keygrove/core/adapter";
+import {
+  type Awaitable,
+  type ChangeListener,
+  type ChangeLog,
+  type Connection,
+  LEASE_MILLISECONDS,
+} from "@keygrove/core/adapter";
 import { ample, retrying } from "../direct/client.js";
 import { eventually } from "../suite/assertions.js";
 import { type Mismatch, show } from "./call.js";
@@ -108,6 +114,7 @@ export class Log implements Observer {
   readonly #store: Observed;
   readonly #log: ChangeLog;
   #owed: string[] = [];
+  #leasedAt: number = performance.now();
 
   private constructor(connection: Connection, store: Observed) {
     this.connection = connection;
@@ -127,7 +134,11 @@ export class Log implements Observer {
 
   async settle(): Promise<Mismatch | undefined> {
     const owed = this.#owed.splice(0);
-    const logged = (await this.#log.renew(ample())) ? await this.#log.read(ample()) : undefined;
+    // A read must be right by itself for as long as the lease lasts.
+    const isOld = performance.now() - this.#leasedAt > LEASE_MILLISECONDS / 6;
+    if (isOld) this.#leasedAt = performance.now();
+    const logged =
+      !isOld || (await this.#log.renew(ample())) ? await this.#log.read(ample()) : undefined;
     if (logged === undefined) return void (await retrying((by) => this.#log.start(by)));
     const known = new Set(logged);
     const name = owed.find((one) => !known.has(one));

@@ -1,17 +1,15 @@
 // A random sequence of calls on one store, by every member and several connections.
 import { type Connection, deadlineIn, type StoreState } from "@keygrove/core/adapter";
 import { endingAfter } from "../direct/client.js";
-import { outlive } from "../suite/samples.js";
 import { type Answered, type Call, firstOf, judge } from "./call.js";
 import { Inputs } from "./inputs.js";
 import type { Model } from "./model.js";
 import type { Random } from "./random.js";
 import * as reads from "./reads.js";
-import { WORDS } from "./samples.js";
+import { type Stress, WORDS } from "./samples.js";
 import type { Subject } from "./subject.js";
 import * as writes from "./writes.js";
 
-const STEPS: number = 120;
 const MOST_CONNECTIONS: number = 3;
 const MOST_OBSERVERS: number = 3;
 const NOTES: readonly string[] = ["{}", ...WORDS.filter((word) => /^[ -~]+$/.test(word))];
@@ -32,19 +30,20 @@ export class Program {
   /** Each program leaves out some kinds of call, as one would hide what another left behind. */
   readonly #calls: readonly Step[];
   readonly #steps: readonly Step[];
+  readonly #length: number;
   readonly #oddsOfHurry: number;
   /** Some calls with the model that they met, to show that their answers stay as they were given. */
   readonly #kept: [Answered, Model][] = [];
 
-  constructor(subject: Subject, random: Random, family: readonly string[]) {
+  constructor(subject: Subject, random: Random, family: readonly string[], stress: Stress) {
     this.#subject = subject;
     this.#random = random;
-    const { partitioned } = subject.context.capabilities;
-    this.#inputs = new Inputs(random, () => subject.model, family, partitioned);
+    this.#inputs = new Inputs(random, subject, family, stress);
+    this.#length = stress === "nothing" ? 120 : 50;
     this.#oddsOfHurry = random.pick([10, 1e9, 1e9, 1e9]);
     const [write, ...others] = this.#callSteps();
     this.#calls = [write as Step, ...this.#some(others)].flatMap(weighted);
-    this.#steps = [...this.#calls, ...this.#some(this.#otherSteps()).flatMap(weighted)];
+    this.#steps = [...this.#calls, ...this.#some(this.#otherSteps(stress)).flatMap(weighted)];
   }
 
   async run(): Promise<void> {
@@ -52,10 +51,10 @@ export class Program {
     if (random.oneIn(2)) await this.#connect();
     for (const kind of ["watch", "migration"] as const)
       if (random.oneIn(2)) await subject.observe(kind, this.#connection());
-    for (let step = 0; step < STEPS; step++) await random.pick(this.#steps).run();
+    for (let step = 0; step < this.#length; step++) await random.pick(this.#steps).run();
     await subject.settle();
     for (const connection of subject.connections) await subject.audit(connection);
-    await this.#reopen();
+    await subject.reopen();
     await subject.perform(writes.sweepAll(1000));
     await subject.audit();
     for (const [call, model] of this.#kept) {
@@ -94,14 +93,15 @@ export class Program {
     ];
   }
 
-  #otherSteps(): Step[] {
+  #otherSteps(stress: Stress): Step[] {
     const subject = this.#subject;
     return [
       { weight: 3, run: () => subject.audit(this.#connection()) },
       { weight: 4, run: () => subject.settle() },
-      { weight: 1, run: () => this.#outliveSomeKeys() },
+      // A costly call would outlast the ttl.
+      { weight: stress === "nothing" ? 1 : 0, run: () => this.#outliveSomeKeys() },
       { weight: 2, run: () => this.#connectOrClose() },
-      { weight: 1, run: () => this.#reopen() },
+      { weight: 1, run: () => subject.reopen() },
       { weight: 2, needs: "watch", run: () => this.#observeOrStop("watch") },
       { weight: 2, needs: "migration", run: () => this.#observeOrStop("migration") },
       { weight: 2, needs: "migration", run: () => this.#move() },
@@ -131,17 +131,16 @@ export class Program {
   }
 
   /** Gives keys a brief ttl, makes calls while they are surely live, and waits until they are not. */
-  async #outliveSomeKeys(): Promise<void> {
-    const [subject, inputs] = [this.#subject, this.#inputs];
+  #outliveSomeKeys(): Promise<void> {
+    const [subject, { contents }] = [this.#subject, this.#inputs];
     const ttl = Math.ceil(60 + 25 * subject.backend.latency);
-    const start = performance.now();
-    subject.validUntil = start + ttl - 10;
-    inputs.briefTtl = ttl;
-    for (let call = 0; call < 10 && performance.now() < start + ttl / 4; call++)
-      await (call === 0 ? (this.#calls[0] as Step) : this.#random.pick(this.#calls)).run();
-    inputs.briefTtl = undefined;
-    await outlive(ttl);
-    subject.lapse();
+    return subject.outliving(ttl, async () => {
+      const end = performance.now() + ttl / 4;
+      contents.briefTtl = ttl;
+      for (let call = 0; call < 10 && performance.now() < end; call++)
+        await (call === 0 ? (this.#calls[0] as Step) : this.#random.pick(this.#calls)).run();
+      contents.briefTtl = undefined;
+    });
   }
 
   /** Takes the store through some states, with fills and refused calls in each, and opens it again. */
@@ -172,7 +171,7 @@ export class Program {
       () => random.pick(this.#calls).run(),
       () => random.pick(this.#calls).run(),
       () => (random.oneIn(3) ? this.#connectOrClose() : subject.audit(this.#connection())),
-      () => (random.oneIn(4) ? this.#reopen() : subject.settle()),
+      () => (random.oneIn(4) ? subject.reopen() : subject.settle()),
     ];
     await turn(random.pick(["paused", "closed"]));
     for (let step = random.below(12); step > 0; step--) await random.pick(steps)();
@@ -189,11 +188,6 @@ export class Program {
     if (length > 1 && (length === MOST_CONNECTIONS || this.#random.oneIn(2)))
       await this.#subject.disconnect(this.#connection());
     else await this.#connect();
-  }
-
-  async #reopen(): Promise<void> {
-    const { durable, shared } = this.#subject.context.capabilities;
-    if (durable || shared) await this.#subject.reopen();
   }
 
   async #observeOrStop(kind: "watch" | "migration"): Promise<void> {

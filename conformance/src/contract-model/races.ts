@@ -29,6 +29,7 @@ import * as writes from "./writes.js";
 const NAMES: readonly string[] = [..."amz"].map(key);
 /** Absent keys between the first two, which push those into different chunks of a call. */
 const FILLERS: readonly string[] = keys("f", 1100);
+const SLOW: readonly Mutation[] = FILLERS.slice(0, 300).map(remove);
 const SPARED: string = '{"spared":"1"}';
 const LONG_TEXT: string = noise(450_000);
 
@@ -44,7 +45,6 @@ export class Races {
   /** One instant for all, so that a key can be written again with the expiry that it had. */
   readonly #expiresAt: number = Date.now() + 2 * HOUR;
   #count: number = 0;
-  #revision: number = 0;
   /** The key that most calls of this race are on. */
   #hot: string = "";
   #fillers: readonly string[] = [];
@@ -79,19 +79,31 @@ export class Races {
     const reset = commit(NAMES.map((name) => this.#mutation(name, random.oneIn(4))));
     await subject.perform(writes.write([reset]), random.pick(subject.connections));
 
-    // A change of state takes time to reach every node, so a second one waits for the first.
-    const kinds = pair[0] === this.#turning && pair[1] === this.#turning ? [this.#turning] : pair;
-    const others = kinds.filter((kind) => kind !== this.#turning);
-    const racers = [...kinds, ...random.sample([...others, ...others], random.below(3))];
-    const scripts = random.sample(racers).map(([draw]) => times(random.pick([1, 1, 2]), draw));
+    if (pair[0] === this.#turning && random.oneIn(3)) await subject.perform(this.#turn());
+    const scripts = this.#scriptsOf(pair);
     const before = subject.model;
     const calls = await this.#race(scripts);
     const after = linearize(before, calls);
     if (!(after instanceof Model)) assert.fail(report(before, calls, after.text));
     subject.model = after;
-    this.#revision = after.state?.revision ?? 0;
-    while (!subject.model.isOpen) await subject.perform(this.#turn("open"));
+    while (!subject.model.isOpen) await subject.perform(this.#turn());
     if (random.oneIn(8)) await subject.audit(random.pick(subject.connections));
+  }
+
+  /** What each racer calls, in the order in which they start. */
+  #scriptsOf(pair: readonly Kind[]): Call[][] {
+    const random = this.#random;
+    const racers = [...pair, ...random.sample([...pair, ...pair], random.below(3))];
+    const scripts = random.sample(racers).map(([draw]) => {
+      const next = random.pick([[], [], [draw()], [this.#readAll()], [random.pick(pair)[0]()]]);
+      return [draw(), ...next];
+    });
+    // Behind a slow commit the others queue up, each having made the checks that it makes unlocked.
+    return random.oneIn(8) ? [[writes.write([commit(SLOW)])], ...scripts] : scripts;
+  }
+
+  #readAll(): Call {
+    return reads.read(NAMES, this.#subject.first.migration ? "migration" : "connection");
   }
 
   /** Runs the scripts side by side, and then reads what they left. */
@@ -118,10 +130,7 @@ export class Races {
         await play(script, connection);
       }),
     );
-    await play(
-      [reads.read(NAMES, subject.first.migration ? "migration" : "connection")],
-      subject.first,
-    );
+    await play([this.#readAll()], subject.first);
     return calls;
   }
 
@@ -170,7 +179,6 @@ export class Races {
     });
     const names = (): string[] => this.#padded(this.#names(), (name) => name);
     const checks = (): Check[] => this.#padded(this.#checks(), (name) => check(name, "absent"));
-    const copy = (): Commit => commit([set(this.#hot, { kind: "json", data: "77" })]);
     return [
       [() => reads.read(names())],
       [() => reads.readNow(this.#hot), "readNow"],
@@ -179,20 +187,22 @@ export class Races {
       [() => writes.write([commit([], checks())])],
       [() => reads.read(names(), "migration"), "migration"],
       [() => reads.scan(scan(), "migration"), "migration"],
-      [() => writes.fill((this.#subject.model.state?.revision ?? 0) + 1, [copy()]), "migration"],
+      [() => this.#fill(), "migration"],
     ];
   }
 
-  /** The next change of state: a pause, unless the last one drawn was. */
-  #turn(access?: "open"): Call {
-    const replaces = access ? (this.#subject.model.state?.revision ?? 0) : this.#revision;
-    const isPause = !access && replaces === (this.#subject.model.state?.revision ?? 0);
-    this.#revision = replaces + 1;
-    return writes.writeState(replaces, {
-      revision: replaces + 1,
-      access: isPause ? "paused" : "open",
-      note: "{}",
-    });
+  /** Pauses or opens the store. All racers that do so send the same state, as a retry would. */
+  #turn(): Call {
+    const { state, isOpen } = this.#subject.model;
+    const replaces = state?.revision ?? 0;
+    const access = isOpen ? "paused" : "open";
+    return writes.writeState(replaces, { revision: replaces + 1, access, note: "{}" });
+  }
+
+  #fill(): Call {
+    const { state, isOpen } = this.#subject.model;
+    const copy = commit(this.#names().map((name) => set(name, { kind: "json", data: "77" })));
+    return writes.fill((state?.revision ?? 0) + Number(isOpen), [copy]);
   }
 
   #names(): string[] {

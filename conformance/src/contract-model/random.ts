@@ -1,5 +1,3 @@
-import { times } from "../suite/samples.js";
-
 /** Choices that a seed repeats. fast-check cannot make them, as each depends on what the store holds. */
 export class Random {
   #state: number;
@@ -28,11 +26,12 @@ export class Random {
 
   /** Up to `count` of the items, in any order. */
   sample<T>(items: readonly T[], count: number = items.length): T[] {
-    const left = [...items];
-    return times(
-      Math.min(count, left.length),
-      () => left.splice(this.below(left.length), 1)[0] as T,
-    );
+    const [mixed, size] = [[...items], Math.min(count, items.length)];
+    for (let at = 0; at < size; at++) {
+      const other = at + this.below(mixed.length - at);
+      [mixed[at], mixed[other]] = [mixed[other] as T, mixed[at] as T];
+    }
+    return mixed.slice(0, size);
   }
 
   /** A generator of its own, whose choices do not depend on when they are made. */

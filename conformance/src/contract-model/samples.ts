@@ -1,6 +1,9 @@
 // The inputs that backends, drivers and home-made encodings are known to mistake for something else.
 import { times } from "../suite/samples.js";
 
+/** What a program has more of than usual. Each is costly, and a path of its own in many adapters. */
+export type Stress = "nothing" | "long names" | "long values" | "many keys";
+
 /** The sizes that someone would pick for a column, a chunk or a buffer, and their neighbours. */
 export function edgesUpTo(most: number): number[] {
   const round = [
@@ -89,7 +92,7 @@ export const NUMBERS: readonly number[] = [
 
 /** The starts of meta that an eviction spares. Each would be a pattern in some language. */
 export const SPARED_STARTS: readonly string[] = [
-  '{"keygrove/lease":',
+  '{"keygrove/lease":"',
   '{"a_b%":"',
-  '{"(a*)[b]-c\\\\.":',
+  '{"(a*)[b]-c\\\\.":"',
 ];

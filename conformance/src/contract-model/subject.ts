@@ -3,10 +3,12 @@ import assert from "node:assert/strict";
 import { type Connection, type Deadline, EVERYTHING } from "@keygrove/core/adapter";
 import { ample, WHOLE } from "../direct/client.js";
 import type { Context } from "../suite/context.js";
+import { outlive, times } from "../suite/samples.js";
 import type { Backend } from "./backend.js";
 import {
   type Answered,
   type Call,
+  differs,
   firstOf,
   isInconclusive,
   judge,
@@ -21,19 +23,19 @@ import { count, nextSweep, read, readState, scan } from "./reads.js";
 const LINES_SHOWN: number = 10;
 
 /** Nothing more can be judged of a store: a write's outcome is unknown, or a ttl may have run out. */
-export class Inconclusive extends Error {}
+class Inconclusive extends Error {}
 
 /** Makes calls on a store, and fails at the first answer that its model rules out. */
 export class Subject implements Observed {
   model: Model = new Model();
   calls: number = 0;
-  /** The `performance.now()` from which some key of the model may have expired. */
-  validUntil: number = Infinity;
   readonly sent: Set<string> = new Set();
   readonly connections: Connection[] = [];
   readonly observers: Observer[] = [];
   readonly context: Context;
   readonly backend: Backend;
+  /** The `performance.now()` from which some key of the model may have expired. */
+  #validUntil: number = Infinity;
   readonly #labels: Map<Connection, string> = new Map();
   /** The latest calls, and what happened between them. */
   readonly #trace: (Answered | string)[] = [];
@@ -43,19 +45,21 @@ export class Subject implements Observed {
     this.backend = backend;
   }
 
-  /** Runs `run` on a new store with one connection, and then closes all that it opened. */
+  /** Runs `run` on a new store with one connection, and says whether it could be judged to its end. */
   static async using(
     parent: Context,
     backend: Backend,
     run: (subject: Subject) => Promise<void>,
-  ): Promise<void> {
+  ): Promise<boolean> {
     const subject = new Subject(await parent.another(), backend);
     await subject.context.closeAll();
     try {
       await subject.connect();
       await run(subject);
+      return true;
     } catch (failure) {
-      if (!(failure instanceof Inconclusive)) throw failure;
+      if (failure instanceof Inconclusive) return false;
+      throw failure;
     } finally {
       await Promise.allSettled(subject.observers.map(async (observer) => observer.stop()));
       await subject.context.closeAll();
@@ -73,8 +77,10 @@ export class Subject implements Observed {
     const connection = await (isAnew ? this.context.connectAnew() : this.context.connect());
     const label = `connection ${this.#labels.size + 1}`;
     if (!this.#labels.has(connection)) this.#labels.set(connection, label);
+    const { identity } = this.connections[0] ?? connection;
     this.connections.push(connection);
     this.#note(`${this.#labels.get(connection)} opens${isAnew ? ", on another adapter" : ""}`);
+    this.verify(differs("Its identity", connection.identity, identity));
     return connection;
   }
 
@@ -86,11 +92,14 @@ export class Subject implements Observed {
     await this.context.disconnect(connection);
   }
 
-  /** Closes every connection and opens one, through a new adapter if the store is durable. */
+  /** Closes every connection and opens as many at once, through a new adapter if the store is durable. */
   async reopen(): Promise<void> {
+    const { durable, shared } = this.context.capabilities;
+    if (!durable && !shared) return;
+    const { length } = this.connections;
     while (this.connections.length > 0) await this.disconnect(this.first);
-    if (this.context.capabilities.durable) await this.context.restart().then(this.context.closeAll);
-    await this.connect();
+    if (durable) await this.context.restart().then(this.context.closeAll);
+    await Promise.all(times(length, () => this.connect()));
   }
 
   /** Starts a watch or a change log, if the connection can have one. */
@@ -131,7 +140,7 @@ export class Subject implements Observed {
     const answered = await this.send(call, connection, hurry);
     const { model } = this;
     const before = model.state;
-    if (performance.now() > this.validUntil || isInconclusive(answered)) throw new Inconclusive();
+    if (performance.now() > this.#validUntil || isInconclusive(answered)) throw new Inconclusive();
     this.verify(firstOf(call.operations, (_, at) => judge(model, answered, at)));
     if (call.member !== "nextSweep") model.unreclaimed = 0;
     const changed = model.takeChanges();
@@ -151,11 +160,18 @@ export class Subject implements Observed {
         await this.perform(call, connection);
   }
 
-  /** Lets every brief ttl run out in the model. Call it once they have in the backend. */
-  lapse(): void {
+  /** Runs `work`, whose calls may give keys the brief `ttl`, and waits until that has run out. */
+  async outliving(ttl: number, work: () => Promise<void>): Promise<void> {
+    this.#validUntil = performance.now() + ttl - 10;
+    await work();
+    const ended = outlive(ttl);
+    await this.settle();
+    // From here on a hint is of the expiry, and no longer of the last call.
+    if (performance.now() < this.#validUntil) this.calls++;
+    await ended;
     const names = this.model.lapse(Date.now() + this.backend.offset);
     for (const observer of this.observers) observer.onLapsed?.(names, this.calls);
-    this.validUntil = Infinity;
+    this.#validUntil = Infinity;
     this.#trace.push("the brief ttls run out");
   }
 

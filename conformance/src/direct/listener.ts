@@ -32,7 +32,11 @@ export class Listener implements ChangeListener {
     change: () => Promise<unknown>,
   ): Promise<void> {
     this.forget();
-    if (!(await change())) return;
+    if (await change()) await this.hasHeard(kind, names);
+  }
+
+  /** Asserts that it has had a hint of `names`, or gets one. */
+  async hasHeard(kind: string, names: readonly string[]): Promise<void> {
     await eventually(() => {
       const unheard = this.#hasMissed ? undefined : names.find((name) => !this.names.has(name));
       assert.ok(unheard === undefined, `No hint of the ${kind} of ${quote(unheard ?? "")}.`);

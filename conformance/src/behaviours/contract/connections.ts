@@ -1,5 +1,9 @@
 import assert from "node:assert/strict";
-import { deadlineIn } from "@keygrove/core/adapter";
+import { type Connection, deadlineIn } from "@keygrove/core/adapter";
+import { modelled, observed } from "../../contract-model/cases.js";
+import { write } from "../../contract-model/writes.js";
+import { Client } from "../../direct/client.js";
+import { interleavings } from "../../direct/interleavings.js";
 import { Listener } from "../../direct/listener.js";
 import { commit, key, set } from "../../direct/records.js";
 import { eventually } from "../../suite/assertions.js";
@@ -12,7 +16,7 @@ const CONNECTIONS: number = 24;
 const PASSWORD: RegExp =
   /:\/\/[^/@:]*:(?!\*+@)[^/@]+@|[?&;\s](?:password|pwd)=(?!\*+(?:[&;\s]|$))[^&;\s]/i;
 
-/** What an adapter says of itself, and what `close` releases. */
+/** What an adapter says of itself, and what `close` releases and leaves alone. */
 export const connections: readonly Case[] = [
   rule("the location holds no password", async ({ adapter }) => {
     assert.ok(!PASSWORD.test(adapter.location), "The adapter's location holds a password.");
@@ -38,6 +42,59 @@ export const connections: readonly Case[] = [
       const open = process.getActiveResourcesInfo();
       const problem = `${CONNECTIONS} closed connections left these open: ${[...new Set(open)].join(", ")}.`;
       assert.ok(open.length - before < CONNECTIONS - 4, problem);
+    });
+  }),
+
+  {
+    ...modelled(
+      "a watch and a change log outlast whatever others start, stop or close",
+      async (subject) => {
+        const [writer, observer] = subject.connections as [Connection, Connection];
+        const change = (part: string): Promise<unknown> =>
+          subject.perform(write([commit([set(key(part))])]), writer);
+        const visit = async (
+          connection: Connection,
+          kind: "watch" | "migration",
+        ): Promise<void> => {
+          const { length } = subject.observers;
+          await subject.observe(kind, connection);
+          await change("during");
+          await subject.settle();
+          for (const added of subject.observers.slice(length)) await subject.dismiss(added);
+        };
+        const disturbances = (["watch", "migration"] as const).flatMap((kind) => [
+          () => visit(writer, kind),
+          () => visit(observer, kind),
+          ...[false, true].map((isAnew) => async () => {
+            const visitor = await subject.connect(isAnew);
+            await visit(visitor, kind);
+            await subject.disconnect(visitor);
+          }),
+        ]);
+        for (const disturb of [
+          ...disturbances,
+          () => observed(subject.context, subject.backend, async () => {}),
+        ]) {
+          await change("before");
+          await disturb();
+          await change("after");
+          await subject.settle();
+        }
+      },
+    ),
+    needs: ["shared"],
+  },
+
+  ruleIf(["shared"], "a connect beside the last close finds the store in use", async (context) => {
+    await context.closeAll();
+    let last = await context.connect();
+    await interleavings(async (overlap) => {
+      const [, next] = await overlap(() => context.disconnect(last), context.connect);
+      const other = await context.connect();
+      const version = await new Client(next).apply([set(key("k"))]);
+      assert.deepEqual(await new Client(other).versions([key("k")]), [version]);
+      await context.disconnect(other);
+      last = next;
     });
   }),
 ];

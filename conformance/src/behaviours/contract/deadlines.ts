@@ -6,20 +6,20 @@ import {
   type Deadline,
   deadlineIn,
   KeygroveError,
-  type Mutation,
 } from "@keygrove/core/adapter";
 import { assertOneCommit } from "../../direct/assertions.js";
 import { about, direct, large } from "../../direct/cases.js";
 import { ample, type Client, endingAfter, WHOLE } from "../../direct/client.js";
 import { add, between, commit, key, keys, PARTITION, renew, set } from "../../direct/records.js";
 import type { Behaviour } from "../../suite/case.js";
+import { numbered } from "../../suite/samples.js";
 
 /** Work on the keys of one attempt, which all start with `stem`. */
 interface Work {
   /** The keys that each slot of the answer stands for. They change together or not at all. */
   readonly slots: readonly (readonly string[])[];
-  /** What the keys hold before. */
-  readonly before?: readonly Mutation[];
+  /** The keys are set before. */
+  readonly isPreset?: boolean;
   call(connection: Connection, deadline: Deadline): Awaitable<unknown>;
 }
 
@@ -56,11 +56,14 @@ async function assertTruthful(client: Client, workOn: (stem: string) => Work): P
   const claims: Claim[] = [];
   await atEveryPoint(async (deadline, stem) => {
     const work = workOn(stem);
-    const before = work.before && (await client.apply(work.before));
+    const commits = work.isPreset
+      ? work.slots.map((names) => commit(names.map((name) => set(name))))
+      : [];
+    if (commits.length > 0) await client.write(commits);
     const [answer, duration] = await timed(() => work.call(client.connection, deadline()));
     const made = work.slots.map((names, at) => ({
       names,
-      before,
+      before: commits[at]?.version,
       answer: Array.isArray(answer) ? answer[at] : answer,
     }));
     await assertClaims(client, made);
@@ -90,6 +93,10 @@ async function assertClaims(client: Client, claims: readonly Claim[]): Promise<v
 }
 
 const each = (names: readonly string[]): string[][] => names.map((name) => [name]);
+
+/** Names of which half share a partition, and the others have one each. */
+const spread = (stem: string, count: number): string[] =>
+  numbered(stem, count).map((part, at) => (at < count / 2 ? key(part) : part));
 
 /** What a call may say when its time runs out, before or in the middle of its work. */
 export const deadlines: Behaviour = {
@@ -131,7 +138,7 @@ export const deadlines: Behaviour = {
 
     direct("a batch that runs out of time is not UNAVAILABLE where it was applied", (client) =>
       assertTruthful(client, (stem) => {
-        const names = keys(stem, 512);
+        const names = spread(stem, 512);
         const commits = names.map((name) => commit([set(name)]));
         return { slots: each(names), call: (connection, by) => connection.write(commits, by) };
       }),
@@ -149,7 +156,7 @@ export const deadlines: Behaviour = {
 
     about("increment")("increments that run out of time say which were applied", (client) =>
       assertTruthful(client, (stem) => {
-        const names = keys(stem, 150);
+        const names = spread(stem, 150);
         const increments = names.map((name) => add(name, [1]));
         return {
           slots: each(names),
@@ -160,11 +167,11 @@ export const deadlines: Behaviour = {
 
     about("expire")("expiry changes that run out of time say which were applied", (client) =>
       assertTruthful(client, (stem) => {
-        const names = keys(stem, 150);
+        const names = spread(stem, 150);
         const changes = names.map((name) => renew(name));
         return {
           slots: each(names),
-          before: names.map((name) => set(name)),
+          isPreset: true,
           call: (connection, by) => connection.expire?.(changes, by),
         };
       }),
@@ -179,11 +186,21 @@ export const deadlines: Behaviour = {
           );
           return {
             slots: [names],
-            before: names.map((name) => set(name)),
+            isPreset: true,
             call: (connection, by) => connection.erase?.(ranges, by),
           };
         }),
       ),
+    ),
+
+    about("erase")(
+      "an erase of many partitions is not UNAVAILABLE where it was applied",
+      (client) =>
+        assertTruthful(client, (stem) => ({
+          slots: each(numbered(stem, 400)),
+          isPreset: true,
+          call: (connection, by) => connection.erase?.([between(stem, `${stem}z`)], by),
+        })),
     ),
   ],
 };

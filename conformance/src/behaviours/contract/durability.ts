@@ -1,8 +1,11 @@
 import assert from "node:assert/strict";
+import { type Entry, EVERYTHING } from "@keygrove/core/adapter";
+import { assertSameEntries } from "../../direct/assertions.js";
 import { direct } from "../../direct/cases.js";
 import { ample, Client } from "../../direct/client.js";
 import { add, key, LONG_AGO, only, remove, renew, set } from "../../direct/records.js";
 import type { Case } from "../../suite/case.js";
+import type { Context } from "../../suite/context.js";
 import { HOUR, outlive } from "../../suite/samples.js";
 
 const BRIEF: number = 1000;
@@ -62,6 +65,21 @@ function afterRestarts(
     }),
   );
   return { ...testCase, needs: ["durable"] };
+}
+
+/** The case, and then a restart that must change nothing of what the case left. */
+export function lasting(testCase: Case): Case {
+  async function run(context: Context): Promise<void> {
+    await testCase.run(context);
+    const { capabilities, connect, restart, closeAll } = context;
+    if (!capabilities.durable || !capabilities.shared) return;
+    const look = async (): Promise<readonly Entry[]> =>
+      (await new Client(await connect()).scan({ ranges: [EVERYTHING] })).entries;
+    const before = await look();
+    await restart().then(closeAll);
+    assertSameEntries("After a restart", await look(), before);
+  }
+  return { ...testCase, run };
 }
 
 /** What `durable` promises of every member. */

@@ -1,12 +1,11 @@
 // A mistake at one length, one count or one character is missed by any sample, so these take them all.
 import { type Content, EVERYTHING, sortKey } from "@keygrove/core/adapter";
-import { probe } from "../../contract-model/backend.js";
+import { modelled } from "../../contract-model/cases.js";
 import { namesOf } from "../../contract-model/names.js";
 import * as reads from "../../contract-model/reads.js";
 import { CHARACTERS, edgesUpTo, WORDS } from "../../contract-model/samples.js";
-import { Subject } from "../../contract-model/subject.js";
+import type { Subject } from "../../contract-model/subject.js";
 import * as writes from "../../contract-model/writes.js";
-import { large } from "../../direct/cases.js";
 import { WHOLE } from "../../direct/client.js";
 import {
   add,
@@ -20,25 +19,11 @@ import {
   renew,
   set,
 } from "../../direct/records.js";
-import { type Case, rule } from "../../suite/case.js";
+import type { Case } from "../../suite/case.js";
 import { HOUR, MIB, noise, textOf, times } from "../../suite/samples.js";
 
 const NUMBER = { kind: "json", data: "1" } as const;
 const MOST_ITEMS: number = 512;
-
-/** A case whose calls are judged by the model, with a watch and a change log on a second connection. */
-function modelled(name: string, run: (subject: Subject) => Promise<void>): Case {
-  return large(
-    rule(name, async (context) =>
-      Subject.using(context, await probe(context), async (subject) => {
-        const other = context.capabilities.shared ? await subject.connect() : subject.first;
-        for (const kind of ["watch", "migration"] as const) await subject.observe(kind, other);
-        await run(subject);
-        await subject.settle();
-      }),
-    ),
-  );
-}
 
 function inParts<T>(items: readonly T[], size: number): T[][] {
   return times(Math.ceil(items.length / size), (at) => items.slice(at * size, (at + 1) * size));
@@ -107,6 +92,15 @@ export const edges: readonly Case[] = [
       ])
         await assertKept(subject, part.map<Partial<Content>>(contentOf));
     }
+    // What fits an item by itself may not fit beside the longest meta and name.
+    const [name, meta] = [key(textOf(2046)), `{"m":"${textOf(65_528)}"}`];
+    for (const size of sizes.filter((one) => one > 1000 && one % 2 === 0).reverse()) {
+      const data = `\ufeff${text.slice(0, size - 6)} \0`;
+      await subject.performAll([
+        writes.write([commit([set(name, { data, meta })])]),
+        reads.read([name]),
+      ]);
+    }
     const names = keys("k", 64);
     const commits = names.map((name, at) => commit([set(name)], [], text.slice(0, at + 1)));
     await subject.perform(writes.write(commits));
@@ -119,7 +113,7 @@ export const edges: readonly Case[] = [
     // Each is the start of the next, so that an index on a prefix cannot tell them apart.
     return useNames(
       subject,
-      lengths.map((length) => key(noise(length - taken))),
+      lengths.toReversed().map((length) => key(noise(length - taken))),
     );
   }),
 

@@ -3,11 +3,13 @@ import type { Behaviour } from "../../suite/case.js";
 import { changeLog } from "./change-log.js";
 import { connections } from "./connections.js";
 import { deadlines } from "./deadlines.js";
-import { durability } from "./durability.js";
+import { durability, lasting } from "./durability.js";
 import { edges } from "./edges.js";
 import { evict } from "./evict.js";
 import { expiry } from "./expiry.js";
 import { hints } from "./hints.js";
+import { lapses } from "./lapses.js";
+import { longCalls } from "./long-calls.js";
 import { longData } from "./long-data.js";
 import { manyKeys } from "./many-keys.js";
 import { members } from "./members.js";
@@ -21,11 +23,19 @@ import { writes } from "./writes.js";
 export const contract: readonly Behaviour[] = [
   {
     name: "adapter contract",
-    cases: [...reads, ...writes, ...expiry, ...transitions, ...durability, ...connections],
+    cases: [
+      ...reads,
+      ...writes,
+      ...expiry,
+      ...transitions,
+      ...lapses,
+      ...durability,
+      ...connections,
+    ],
   },
   stores,
   deadlines,
   { name: "optional members", cases: [...members, ...evict, ...hints, ...migration, ...changeLog] },
   { name: "edges", cases: edges },
-  { name: "largest inputs", cases: [...longData, ...manyKeys] },
+  { name: "largest inputs", cases: [...[...longData, ...manyKeys].map(lasting), ...longCalls] },
 ];

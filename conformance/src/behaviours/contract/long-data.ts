@@ -10,6 +10,15 @@ import { HOUR, LONGEST_NAME, MIB, noise, outlive, textOf } from "../../suite/sam
 
 const K: string = key("k");
 
+/** Nearly any chunk size, in kilobytes of 1,024 or 1,000 bytes, divides one of these. */
+const MULTIPLES: readonly number[] = [
+  15_360 * 1024,
+  12_800 * 1024,
+  12_600 * 1024,
+  12_600_000,
+  12_000_000,
+];
+
 /** A value of each kind with exactly this many bytes. */
 function valuesOf(size: number): Pick<Content, "kind" | "data">[] {
   return [
@@ -35,8 +44,12 @@ export const longData: readonly Case[] = [
       }
       await client.expire([renew(K, { ttl: HOUR })]);
       assert.equal((await rival.get(K))?.data.length, 16 * MIB, "expire cut the value.");
-      await client.apply([set(K, { data: "short" })]);
-      assertData("A short value after a long one", await rival.get(K), "short");
+      const text = noise(15 * MIB);
+      for (const size of [...MULTIPLES, 3 * MIB + 1, MIB + 1, 70_000, 5]) {
+        const data = text.slice(-size);
+        await client.apply([set(K, { data })]);
+        assertData("A value after a longer one", await rival.get(K), data);
+      }
     },
   ),
 

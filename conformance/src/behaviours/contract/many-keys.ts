@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import type { Commit, Entry, Outcome } from "@keygrove/core/adapter";
 import { assertOneCommit, assertSameList } from "../../direct/assertions.js";
 import { about, direct, large } from "../../direct/cases.js";
-import type { Client } from "../../direct/client.js";
+import { type Client, untilNoneGo } from "../../direct/client.js";
 import { interleavings, observing, watched } from "../../direct/interleavings.js";
 import {
   add,
@@ -17,7 +17,7 @@ import {
   set,
 } from "../../direct/records.js";
 import type { Case } from "../../suite/case.js";
-import { HOUR, times } from "../../suite/samples.js";
+import { HOUR, outlive, times } from "../../suite/samples.js";
 
 const MOST_KEYS: number = 100_000;
 const MOST_COMMITS: number = 512;
@@ -185,6 +185,28 @@ export const manyKeys: readonly Case[] = [
     assert.equal(await unseenInPart(rival, names, () => client.erase([PARTITION])), names.length);
     assert.equal(await rival.count(), 0);
   }),
+
+  direct(
+    "70,000 expired keys, and 12,000 that are spared, hide no other",
+    async (client, rival) => {
+      const [ends, spared] = [[key("a"), key("z")], keys("s", 12_000)];
+      await client.apply([
+        ...ends.map((name, at) => set(name, { ttl: (2 + at) * HOUR })),
+        ...keys("k", 70_000).map((name) => set(name, { ttl: 1 })),
+      ]);
+      await outlive(1);
+      for (const values of [false, true]) {
+        assert.deepEqual(await rival.names({ values, limit: 2 }), ends);
+        assert.deepEqual(await rival.names({ values, limit: 2, reverse: true }), ends.toReversed());
+      }
+      assert.equal(await rival.count([PARTITION], 5000), 2);
+      await client.apply(spared.map((name) => set(name, { ttl: HOUR, meta: '{"spared":"1"}' })));
+      await untilNoneGo(() => rival.sweep(MOST_KEYS));
+      if (!rival.connection.evict) return;
+      assert.equal(await rival.evictAll({ keep: 1 }), 1, "Sweeps or an eviction stopped early.");
+      assert.equal(await client.count(), spared.length + 1);
+    },
+  ),
 
   direct("a scan, a count and an erase take 1,200 ranges", async (client) => {
     const names = keys("k", 2400);

@@ -4,6 +4,7 @@ import { type Adapter, EVERYTHING, quote } from "@keygrove/core/adapter";
 import { about, direct } from "../../direct/cases.js";
 import { ample, Client } from "../../direct/client.js";
 import { listening } from "../../direct/listener.js";
+import { logging } from "../../direct/moving.js";
 import {
   add,
   check,
@@ -39,8 +40,17 @@ const LOOKALIKES: readonly (readonly [string, string])[] = [
   ["1".padStart(LONGEST_SUFFIX, "j"), "2".padStart(LONGEST_SUFFIX, "j")],
 ];
 
-/** What a pattern matches by, an escape replaces, or a narrower character set loses. */
-const SIGNS: readonly string[] = [..."*?%_.[\\+ -/:#&=$|\"'`{~éè😀😁"];
+/**
+ * Ends of store names. The first is the start of all others. They go on with what a pattern matches by,
+ * an escape replaces or a narrower character set loses, or as the name of an adapter's own table might.
+ */
+const RELATIVES: readonly string[] = [
+  "",
+  ...[..."*?%_.[\\+ -/:#&=$|\"'`{~éè😀😁"].map((sign) => `${sign}a`),
+  ...["meta", "state", "log", "index", "expiry", "data"].flatMap((word) =>
+    [..."_.:"].map((sign) => sign + word),
+  ),
+];
 
 /** A neighbour with no Store on it. Undefined if the adapter refuses its name, as it may. */
 async function neighbourOf(context: Context, suffix: string): Promise<Context | undefined> {
@@ -90,6 +100,41 @@ async function assertApart(actor: Client, bystander: Client, subject: string): P
   await bystander.apply([A, B, K].map(remove));
 }
 
+/** Asserts that the hints, the change log and the state of `bystander` show nothing of `actor`. */
+async function assertUnheard(actor: Client, bystander: Client, subject: string): Promise<void> {
+  const observing = (
+    client: Client,
+    run: (heard: () => Promise<string[]>) => Promise<void>,
+  ): Promise<void> =>
+    listening(client, (listener) =>
+      logging(client, (log) =>
+        run(async () => {
+          await client.apply([set(K)]);
+          if (client.connection.watch) await listener.hasHeard("set", [K]);
+          return [...listener.names, ...((await log?.read(ample())) ?? [])];
+        }),
+      ),
+    );
+  await observing(bystander, (heard) =>
+    observing(actor, async (heardByActor) => {
+      await actor.apply([set(key("secret"))]);
+      await heardByActor();
+      assert.ok(
+        !(await heard()).includes(key("secret")),
+        `Of ${subject}, one heard of the other's keys.`,
+      );
+    }),
+  );
+  await actor.connection.migration?.writeState(
+    0,
+    { revision: 1, access: "closed", note: "{}" },
+    ample(),
+  );
+  const { state } = (await bystander.connection.migration?.readState(ample())) ?? {};
+  assert.equal(state, undefined, `Of ${subject}, one has the other's state.`);
+  await bystander.apply([set(K)]);
+}
+
 /** Leaves a case out unless the suite may call `drop`. */
 function ofDrop(name: string, run: Case["run"]): Case {
   return {
@@ -122,30 +167,35 @@ export const stores: Behaviour = {
         await assertApart(first, second, subject);
         assert.ok(!isSame, `Two ${subject} have one identity.`);
         await assertApart(second, first, subject);
+        await assertUnheard(first, second, subject);
         await Promise.all([one.closeAll(), other.closeAll()]);
       }
     }),
 
-    rule("stores whose names differ in one sign are apart", async (context) => {
+    rule("stores whose names differ in one sign or word are apart", async (context) => {
       const stores = new Map<string, Context>();
-      for (const sign of SIGNS) {
-        const store = await neighbourOf(context, `a${sign}a`);
+      for (const end of RELATIVES) {
+        const store = await neighbourOf(context, `a${end}`);
         if (!store) continue;
-        await new Client(await store.connect()).apply([set(K, { data: sign })]);
+        const client = new Client(await store.connect());
+        await logging(client, () => client.apply([set(K, { data: end, ttl: HOUR })]));
+        await client.connection.migration?.writeState(
+          0,
+          { revision: 1, access: "open", note: "{}" },
+          ample(),
+        );
         await store.closeAll();
-        stores.set(sign, store);
+        stores.set(end, store);
       }
       if (!context.capabilities.shared && !context.capabilities.durable) return;
-      // The signs of patterns come first, and so are cleared while all that they match is there.
-      for (const [sign, store] of stores) {
+      // Prefixes and patterns come first, and so are cleared while all that they match is there.
+      for (const [end, store] of stores) {
         const client = new Client(await store.connect());
+        const { migration } = client.connection;
         const { entries } = await client.scan({ ranges: [EVERYTHING] });
-        const found = entries.map(({ data }) => data);
-        assert.deepEqual(
-          found,
-          [sign],
-          `The store with ${quote(sign)} in its name holds ${found}.`,
-        );
+        const revision = migration ? (await migration.readState(ample())).state?.revision : 1;
+        const problem = `The store that ends in ${quote(`a${end}`)} has lost its key or state, or has another's.`;
+        assert.deepEqual([revision, ...entries.map(({ data }) => data)], [1, end], problem);
         await client.erase([EVERYTHING]);
         if (context.mayDrop) await client.connection.drop?.(ample());
         await store.closeAll();
@@ -200,7 +250,8 @@ export const stores: Behaviour = {
       assert.equal(await new Client(await neighbour.connect()).count(), 6);
     }),
 
-    ofDrop("drop leaves a new, empty store, and no state", async ({ connect, closeAll }) => {
+    ofDrop("drop leaves a new, empty store, and no state", async (context) => {
+      const { connect, closeAll } = context;
       const client = new Client(await connect());
       const { drop, migration } = client.connection;
       if (!drop) return;
@@ -214,6 +265,9 @@ export const stores: Behaviour = {
       assert.deepEqual([await later.count(), await later.sweepAll()], [0, 0]);
       await later.apply([set(K)]);
       assert.deepEqual(await later.names(), [K]);
+      if (!context.capabilities.durable) return;
+      await context.restart().then(closeAll);
+      assert.deepEqual(await new Client(await connect()).names(), [K]);
     }),
 
     ofDrop("drop leaves the stores whose names look alike", async (context) => {
