@@ -1,9 +1,15 @@
 import { expect, test } from "vitest";
+import { generated } from "../src/behaviours/contract/generated.js";
 import { contract } from "../src/behaviours/contract/index.js";
 import { runCase } from "../src/index.js";
 import { changes } from "./duties/changes.js";
+import { combinations } from "./duties/combinations.js";
+import { connections } from "./duties/connections.js";
 import { deadlines } from "./duties/deadlines.js";
+import { edges } from "./duties/edges.js";
 import { expiry } from "./duties/expiry.js";
+import { lapses } from "./duties/lapses.js";
+import { longCalls } from "./duties/long-calls.js";
 import { members } from "./duties/members.js";
 import { reads } from "./duties/reads.js";
 import { restarting, restarts } from "./duties/restarts.js";
@@ -12,8 +18,11 @@ import { server, stores } from "./duties/stores.js";
 import { writes } from "./duties/writes.js";
 import { flawed } from "./flaw-makers.js";
 
-const DUTIES = [reads, writes, expiry, restarts, stores, deadlines, members, changes, sizes].flat();
-const cases = contract.flatMap((behaviour) => behaviour.cases);
+const DUTIES = [
+  ...[reads, writes, expiry, lapses, restarts, connections, stores, deadlines],
+  ...[members, changes, edges, sizes, longCalls, combinations],
+].flat();
+const cases = [...contract, generated({ seed: 1, runs: 200 })].flatMap((one) => one.cases);
 const casesOf = ({ fails }) => cases.filter(({ name }) => name.includes(fails));
 
 test("each duty names one case, and each case of the contract has a duty", () => {

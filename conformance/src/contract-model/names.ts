@@ -1,5 +1,5 @@
 // Names and ranges for generated calls.
-import { KeygroveError, type KeyInput, KeyPath } from "@keygrove/core";
+import { KeygroveError, type KeyInput, KeyPath, LIMITS } from "@keygrove/core";
 import { EVERYTHING, type Range, sortKey } from "@keygrove/core/adapter";
 import { noise, textOf, times } from "../suite/samples.js";
 import type { Random } from "./random.js";
@@ -20,7 +20,10 @@ export function namesOf(inputs: readonly KeyInput[]): string[] {
       throw fault;
     }
   });
-  return [...new Set(names)];
+  // The root is a prefix, and no key.
+  return [...new Set(names)].filter(
+    (name) => name !== "" && Buffer.byteLength(sortKey(name)) <= LIMITS.keyBytes,
+  );
 }
 
 /** A few names that are easily taken for each other, most of them in one partition. */

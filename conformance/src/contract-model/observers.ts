@@ -6,6 +6,7 @@ import {
   type ChangeLog,
   type Connection,
   LEASE_MILLISECONDS,
+  type StoreState,
 } from "@keygrove/core/adapter";
 import { ample, retrying } from "../direct/client.js";
 import { eventually } from "../suite/assertions.js";
@@ -19,8 +20,7 @@ export interface Observer {
   /** Notes that the keys have expired. Whatever reclaims them must say so, by the next `onSwept`. */
   onLapsed?(names: readonly string[], call: number): void;
   onSwept?(): void;
-  /** Notes a change of state. `isTold`: the store has closed, or ceased to be closed. */
-  onState?(isTold: boolean, call: number): void;
+  onState?(before: StoreState | undefined, state: StoreState, call: number): void;
   /** Waits until it has been told all that it is owed, or says what it was not. */
   settle(): Promise<Mismatch | undefined>;
   stop(): Awaitable<void>;
@@ -79,10 +79,10 @@ export class Watch implements Observer, ChangeListener {
     for (const [name, call] of this.#lapsed) this.owe([name], call);
   }
 
-  onState(isTold: boolean, call: number): void {
-    if (isTold) this.#missedOwed = call;
+  onState(before: StoreState | undefined, { access }: StoreState, call: number): void {
+    if ((before?.access === "closed") !== (access === "closed")) this.#missedOwed = call;
     // A fill may now take them away, and tell nobody.
-    this.#lapsed.clear();
+    if (access !== "open") this.#lapsed.clear();
   }
 
   async settle(): Promise<Mismatch | undefined> {

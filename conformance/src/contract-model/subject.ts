@@ -144,10 +144,10 @@ export class Subject implements Observed {
     this.verify(firstOf(call.operations, (_, at) => judge(model, answered, at)));
     if (call.member !== "nextSweep") model.unreclaimed = 0;
     const changed = model.takeChanges();
-    const isTold = (before?.access === "closed") !== (model.state?.access === "closed");
     for (const observer of this.observers) {
       observer.owe(changed, this.calls);
-      if (model.state !== before) observer.onState?.(isTold, this.calls);
+      if (model.state && model.state !== before)
+        observer.onState?.(before, model.state, this.calls);
       if (call.member === "sweep" && model.isOpen) observer.onSwept?.();
     }
     return answered;

@@ -55,9 +55,8 @@ export async function assertLogged(
   kind: string,
   names: readonly string[],
 ): Promise<void> {
-  await log?.renew(ample());
-  const logged = await log?.read(ample());
-  if (logged === undefined) return;
+  const logged = (await log?.renew(ample())) ? await log?.read(ample()) : undefined;
+  if (logged === undefined) return log?.start(ample());
   const known = new Set(logged);
   const lost = names.filter((name) => !known.has(name));
   const problem = `The log lacks ${lost.length} changes by ${kind}, such as ${quote(lost[0] ?? "")}, and does not say so.`;

@@ -162,7 +162,8 @@ export class ScratchStore {
       const borrowed = intercepted(connection, () => ({ close(): void {} }));
       const ready = withConnect(adapter, () => borrowed);
       const reading = await connection.migration?.readState(deadlineIn(STEP_TIMEOUT));
-      if (reading?.state && reading.state.access !== "open") await detach(ready);
+      // The case that goes to the highest revision leaves its store open.
+      if ((reading?.state?.revision ?? Infinity) < Number.MAX_SAFE_INTEGER) await detach(ready);
       const store = await openStore(ready, { ...this.#target.options, timeout: CLEAR_TIMEOUT });
       await store.clear().finally(() => store.close());
       if (this.removal.means === "drop") await connection.drop?.(deadlineIn(STEP_TIMEOUT));

@@ -295,4 +295,18 @@ export const changes: Duty[] = [
         ),
     })),
   },
+  {
+    duty: LOG,
+    mistake: "keeps the last 65,536, and says nothing of the rest",
+    fails: "falls 200,000 changes behind",
+    says: /by a backlog/,
+    flaw: onLog((log) => ({ read: () => log.read().slice(-65_536) })),
+  },
+  {
+    duty: LOG,
+    mistake: "has an entry for each call, and reads a thousand of them",
+    fails: "falls 12,000 calls behind",
+    says: /by many calls/,
+    flaw: onLog((log) => ({ read: () => log.read().slice(0, 1000) })),
+  },
 ];

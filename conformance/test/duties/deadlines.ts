@@ -88,4 +88,15 @@ export const deadlines: Duty[] = [
       }, 0),
     ),
   },
+  {
+    ...NOTHING_APPLIED,
+    mistake: "erases node after node, and gives up between two",
+    fails: "an erase of many partitions",
+    flaw: around("erase", (_, ranges, deadline, sound) =>
+      chunks(namesIn(sound, ranges), 100).reduce((total, names) => {
+        if (deadline.remaining() === 0) throw timedOut();
+        return total + deleteAll(sound, names);
+      }, 0),
+    ),
+  },
 ];

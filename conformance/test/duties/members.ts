@@ -1,3 +1,4 @@
+import { EVERYTHING } from "@keygrove/core/adapter";
 import { onExpire } from "../flaw-makers.js";
 import {
   countsBoundaryTwice,
@@ -179,5 +180,22 @@ export const members: Duty[] = [
     fails: "evict spares a key that loses",
     says: /with the latest, were evicted/,
     flaw: evicting((names, keep) => turn().then(() => names.slice(0, -keep))),
+  },
+  {
+    duty: "evict takes no key that was just given a lease",
+    mistake: "tests only the expiry again",
+    fails: "evict spares a key that loses",
+    says: /Keys with a lease/,
+    flaw: around("evict", async (_, { keep }, __, sound) => {
+      const chosen = sound.read(namesIn(sound, [EVERYTHING])).filter((one) => one.expiresAt);
+      chosen.sort((a, b) => b.expiresAt - a.expiresAt).splice(0, keep);
+      const unspared = chosen.filter(({ meta }) => !meta);
+      await turn();
+      const same = unspared.filter((one) => sound.readNow(one.name)?.expiresAt === one.expiresAt);
+      return deleteAll(
+        sound,
+        same.map(({ name }) => name),
+      );
+    }),
   },
 ];

@@ -29,6 +29,13 @@ const DURABLE = {
 export const restarts: Duty[] = [
   {
     ...DURABLE,
+    mistake: "takes a log record over 32 MiB for a torn one",
+    fails: "a commit of 64 MiB",
+    says: /After a restart/,
+    backend: () => restarting((entries) => entries.slice(0, 33)),
+  },
+  {
+    ...DURABLE,
     mistake: "logs a delete as empty data",
     backend: () => restarting((entries) => entries.filter(({ data }) => data.length > 0)),
   },

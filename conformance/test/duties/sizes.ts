@@ -206,4 +206,13 @@ export const sizes: Duty[] = [
       ),
     ),
   },
+  {
+    duty: "A page ends only at its limits or the ranges' end",
+    mistake: "gives up after 50,000 dead rows",
+    fails: "70,000 expired keys",
+    says: /deep-equal/,
+    flaw: around("scan", (scan, request, _, sound) =>
+      sound.count(request.ranges, 50_000).next ? { entries: [], more: false } : scan(request),
+    ),
+  },
 ];

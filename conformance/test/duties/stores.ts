@@ -134,4 +134,29 @@ export const stores: Duty[] = [
         },
       })),
   },
+  {
+    duty: "drop removes nothing of any other store",
+    mistake: "removes every table whose name starts with the store's and a dot",
+    fails: "differ in one sign or word",
+    says: /ends in "a.a" has lost its key/,
+    backend: () =>
+      server((sound, name, all) => ({
+        drop() {
+          if (sound.isClosed) return;
+          for (const [other, store] of all)
+            if (other.startsWith(`${name}.`)) store.erase([EVERYTHING]);
+        },
+      })),
+  },
+  {
+    ...APART,
+    mistake: "keeps states in a table that ignores trailing spaces",
+    says: /"b" and "b ", one has the other's state/,
+    backend: () =>
+      server((sound, name, all) =>
+        onMigration(() => ({ readState: () => all.get(name.trimEnd()).migration.readState() }))()(
+          sound,
+        ),
+      ),
+  },
 ];

@@ -1,12 +1,13 @@
 import assert from "node:assert/strict";
+import { LEASE_MILLISECONDS } from "@keygrove/core/adapter";
 import { about, large } from "../../direct/cases.js";
 import { CHANGEABLE, changesBy } from "../../direct/changes.js";
 import { ample, Client } from "../../direct/client.js";
 import { interleavings } from "../../direct/interleavings.js";
 import { assertLogged, logging } from "../../direct/moving.js";
-import { add, key, keys, PARTITION, remove, renew, set } from "../../direct/records.js";
+import { add, between, key, keys, PARTITION, remove, renew, set } from "../../direct/records.js";
 import type { Case } from "../../suite/case.js";
-import { HOUR, LONGEST_NAME } from "../../suite/samples.js";
+import { HOUR, LONGEST_NAME, times } from "../../suite/samples.js";
 
 const K: string = key("k");
 
@@ -46,6 +47,40 @@ export const changeLog: readonly Case[] = [
           await assertLogged(log, "an erase", [...left]);
         });
       },
+    ),
+  ),
+
+  large(
+    about("migration")(
+      "a change log that falls 200,000 changes behind is whole, or says so",
+      (client, app) =>
+        logging(client, async (log) => {
+          const names = keys("k", 100_000);
+          await app.apply([set(key("first"))]);
+          await app.apply(names.map((name) => set(name)));
+          await app.erase([between(key("k"), key("l"))]);
+          await assertLogged(log, "a backlog", [key("first"), ...names]);
+        }),
+    ),
+  ),
+
+  large(
+    about("migration")(
+      "a change log that falls 12,000 calls behind is whole, or says so",
+      (client, app) =>
+        logging(client, async (log) => {
+          const [left, written] = [keys("k", 12_000), [] as string[]];
+          // A slow backend gets fewer, since the log must be read within its lease.
+          const end = performance.now() + LEASE_MILLISECONDS / 5;
+          async function keepWriting(): Promise<void> {
+            for (let name = left.pop(); name && performance.now() < end; name = left.pop()) {
+              await app.apply([set(name)]);
+              written.push(name);
+            }
+          }
+          await Promise.all(times(4, keepWriting));
+          await assertLogged(log, "many calls", written);
+        }),
     ),
   ),
 

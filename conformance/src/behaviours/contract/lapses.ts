@@ -136,13 +136,13 @@ async function afterLapse(
   }
 }
 
-/** Far more writes than the store holds, as set off a compaction, or overrun a journal that nobody reads. */
+/** Far more writes than the store holds, which is what sets off a compaction. */
 async function wearOut(subject: Subject): Promise<void> {
   await subject.performAll([writes.writeState(0, { revision: 7, access: "open", note: "{}" })]);
   const [text, crowd] = [noise(2 * MIB), keys("crowd", 1000)];
   for (let round = 0; round < 20; round++)
     await subject.perform(writes.write([commit([set(key("long"), { data: text.slice(round) })])]));
-  for (const isSet of times(110, (round) => round % 2 === 0))
+  for (const isSet of times(30, (round) => round % 2 === 0))
     await subject.perform(isSet ? setting(crowd) : deleting(crowd));
   await subject.perform(writes.sweepAll(1000));
   await subject.settle();
@@ -157,7 +157,7 @@ export const lapses: readonly Case[] = [
     for (const then of FIRST_CALLS) await afterLapse(context, backend, then);
   }),
 
-  rule("nothing is lost in a store that has taken 40 MiB and 110,000 changes", async (context) =>
+  rule("nothing is lost in a store that has taken 40 MiB and 30,000 changes", async (context) =>
     afterLapse(context, await probe(context), wearOut),
   ),
 ].map(large);

@@ -2,6 +2,7 @@
 import assert from "node:assert/strict";
 import { randomUUID } from "node:crypto";
 import type { Commit, Connection, Entry, Migration, Mutation } from "@keygrove/core/adapter";
+import { Random } from "../../contract-model/random.js";
 import { assertData, assertOneCommit } from "../../direct/assertions.js";
 import { about, direct, large } from "../../direct/cases.js";
 import { ample, Client } from "../../direct/client.js";
@@ -26,12 +27,13 @@ const [A, K, Z] = [key("a"), key("k"), key("z")];
 /** Races with many items, long values and long waits. */
 export const longCalls: readonly Case[] = [
   direct("a call of many names, ranges or checks sees one instant", async (client, rival) => {
-    let [from, to] = [A, Z];
-    await client.apply([set(from)]);
+    // At random, since an even number of moves there and back would hide each other.
+    const random = new Random(1);
     async function move(): Promise<void> {
+      const [from, to] = random.sample([A, Z]) as [string, string];
       await rival.apply([remove(from), set(to)]);
-      [from, to] = [to, from];
     }
+    await move();
     const { migration } = client.connection;
     const readers = [client, ...(migration ? [new Client(readsOf(migration) as Connection)] : [])];
     /** How many of the two keys each finds. One moves between them, so that is always 1. */
@@ -53,8 +55,7 @@ export const longCalls: readonly Case[] = [
         ["commit", () => conflicts([set(key("zz"))])],
       ];
     };
-    // Each size gives the other connection another number of turns, so that its moves do not cancel out.
-    for (const size of [30, 110, 230, 330, 600, 800, 1100, 2100, 3100, 5200]) {
+    for (const size of [30, 110, 330, 600, 800, 1100, 1300, 2100, 2600, 3100, 4200, 5200, 5300]) {
       for (const [member, look] of looksAt([A, ...keys("k", size), Z])) {
         const found = await observing(look, move);
         assert.equal(

@@ -37,6 +37,9 @@ const LOOKALIKES: readonly (readonly [string, string])[] = [
   ["g.g", "g/g"],
   ["hé", "he\u0301"],
   [`i'"\\`, "i{}[]"],
+  ["k[x]", "kx"],
+  ["m.", "mx"],
+  ["l?", "lx"],
   ["1".padStart(LONGEST_SUFFIX, "j"), "2".padStart(LONGEST_SUFFIX, "j")],
 ];
 
@@ -100,8 +103,10 @@ async function assertApart(actor: Client, bystander: Client, subject: string): P
   await bystander.apply([A, B, K].map(remove));
 }
 
-/** Asserts that the hints, the change log and the state of `bystander` show nothing of `actor`. */
-async function assertUnheard(actor: Client, bystander: Client, subject: string): Promise<void> {
+/** Asserts that neither store's hints or change log name a key of the other. */
+function assertUnheard(one: Client, other: Client, subject: string): Promise<void> {
+  const clients = [one, other];
+  /** Runs `run` while a store is observed. `heard` gives the names up to a change of its own. */
   const observing = (
     client: Client,
     run: (heard: () => Promise<string[]>) => Promise<void>,
@@ -115,24 +120,27 @@ async function assertUnheard(actor: Client, bystander: Client, subject: string):
         }),
       ),
     );
-  await observing(bystander, (heard) =>
-    observing(actor, async (heardByActor) => {
-      await actor.apply([set(key("secret"))]);
-      await heardByActor();
-      assert.ok(
-        !(await heard()).includes(key("secret")),
-        `Of ${subject}, one heard of the other's keys.`,
-      );
+  return observing(one, (heardByOne) =>
+    observing(other, async (heardByOther) => {
+      for (const [at, client] of clients.entries()) await client.apply([set(key(`${at}`))]);
+      const isOverheard =
+        (await heardByOne()).includes(key("1")) || (await heardByOther()).includes(key("0"));
+      assert.ok(!isOverheard, `Of ${subject}, one heard of the other's keys.`);
     }),
   );
-  await actor.connection.migration?.writeState(
-    0,
-    { revision: 1, access: "closed", note: "{}" },
-    ample(),
-  );
-  const { state } = (await bystander.connection.migration?.readState(ample())) ?? {};
-  assert.equal(state, undefined, `Of ${subject}, one has the other's state.`);
-  await bystander.apply([set(K)]);
+}
+
+/** Asserts that closing one store leaves the other open, whichever it is. */
+async function assertStatesApart(one: Client, other: Client, subject: string): Promise<void> {
+  for (const [at, { connection }] of [one, other].entries()) {
+    const { migration } = connection;
+    const { state } = (await migration?.readState(ample())) ?? {};
+    assert.equal(state, undefined, `Of ${subject}, one has the other's state.`);
+    await other.apply([set(K)]);
+    await migration?.writeState(0, { revision: 1 + at, access: "closed", note: "{}" }, ample());
+  }
+  const { revision = 1 } = (await one.connection.migration?.readState(ample()))?.state ?? {};
+  assert.equal(revision, 1, `Of ${subject}, one changed the other's state.`);
 }
 
 /** Leaves a case out unless the suite may call `drop`. */
@@ -168,6 +176,7 @@ export const stores: Behaviour = {
         assert.ok(!isSame, `Two ${subject} have one identity.`);
         await assertApart(second, first, subject);
         await assertUnheard(first, second, subject);
+        await assertStatesApart(first, second, subject);
         await Promise.all([one.closeAll(), other.closeAll()]);
       }
     }),

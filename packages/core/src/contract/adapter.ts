@@ -18,9 +18,12 @@ export type { Awaitable, Deadline };
 
 /** What an adapter declares of its backend. Only these select conformance tests. */
 export interface Capabilities {
-  /** The data outlives the process. */
+  /** The data outlives the process: a newly built adapter finds the entries and state as they were left. */
   readonly durable: boolean;
-  /** Two connections of this adapter see the same data. */
+  /**
+   * Two connections of this adapter see the same data. If those of a second adapter for the store
+   * see it too, as another process would, every duty holds between them as well.
+   */
   readonly shared: boolean;
   /** A commit is atomic only within one partition. The Store refuses any other. */
   readonly partitioned: boolean;
@@ -51,7 +54,9 @@ export interface Adapter {
  *
  * **Calls overlap**, on one connection as between several, and each must be atomic by itself. The
  * Store orders one handle's calls on a key, but `sweep`, `evict` and the calls of locks and caches
- * come at any time, also beside a write of the very key, and whatever `concurrency` says.
+ * come at any time, also beside a write of the very key, and whatever `concurrency` says. Another
+ * call may come between the items of a `write`, `increment` or `expire`, and between the keys that
+ * a `sweep` or `evict` deletes.
  *
  * **Stores** are apart: no call reads, changes, counts or reports a key of another store.
  *
@@ -60,9 +65,9 @@ export interface Adapter {
  * a binary collation: case, accents and trailing spaces count. A name has up to 6,145 bytes, and its
  * sort key up to 2,048.
  *
- * **Expiry** is judged on the backend's clock. From `expiresAt` on, an entry is absent to every
- * method, swept or not: it has no version, does not count, and did not exist. Any method may
- * reclaim it, if it tests the expiry in the step that deletes it and tells watchers.
+ * **Expiry** is judged on the backend's clock, read after any wait for a lock. From `expiresAt` on,
+ * an entry is absent to every method, swept or not: it has no version, does not count, and did not
+ * exist. Any method may reclaim it, if it tests the expiry in the step that deletes it and tells watchers.
  *
  * **Faults** are thrown as `KeygroveError`. From a method that writes, every code but
  * `OUTCOME_UNKNOWN` promises that nothing was or will be applied, and the Store may then send the
@@ -90,10 +95,10 @@ export interface Connection {
   /**
    * Applies the commits in order, each atomically with its checks and at most once, and resolves
    * when they are as durable as the backend makes them. A commit sees those before it; one whose
-   * checks fail changes nothing and does not stop the rest.
+   * checks fail changes nothing and does not stop the rest. Commits that share no key need no order.
    *
-   * A call has up to 512 commits. One commit has up to 100,000 keys and 64 MiB, and is atomic at
-   * any size: if the backend limits a statement, use several in one transaction.
+   * A call has up to 512 commits, and 64 MiB in all. One commit has up to 100,000 keys, and is atomic
+   * at any size: if the backend limits a statement, use several in one transaction.
    */
   write(commits: readonly Commit[], deadline: Deadline): Awaitable<(Outcome | KeygroveError)[]>;
 
@@ -104,7 +109,7 @@ export interface Connection {
    */
   sweep(limit: number, deadline: Deadline): Awaitable<number>;
 
-  /** Releases what `connect` took, and nothing that the user passed in. */
+  /** Releases what `connect` took, and nothing that the user passed in or another connection uses. */
   close(): Awaitable<void>;
 
   /**
@@ -142,9 +147,11 @@ export interface Connection {
 
   /**
    * Deletes the entries that have an expiry, passed or not, beyond those to keep, and says how many
-   * went. Watchers are told. Two calls at once must not delete more than one would, and none may
-   * delete a key that a write has just changed so that it would stay. It runs beside the writes, and
-   * those with an expiry get a `concurrency` of their own. Without this member `maxExpiring` is refused.
+   * went. The bound is on the whole store, however many nodes it has. Watchers are told.
+   *
+   * Two calls at once must not delete more than one would, and none may delete a key that a write has
+   * just changed so that it would stay. It runs beside the writes, and those with an expiry get a
+   * `concurrency` of their own. Without this member `maxExpiring` is refused.
    */
   evict?(eviction: Eviction, deadline: Deadline): Awaitable<number>;
 
@@ -156,8 +163,8 @@ export interface Connection {
 
   /**
    * Counts the live entries of the ranges, which are as in a `Scan`, from one snapshot (per
-   * partition). A backend that has to visit them stops after about `limit`, expired ones included.
-   * Undefined declines. Then, and without this member, the Store lists the names.
+   * partition). A backend that has to visit them stops after about `limit` on each node, expired ones
+   * included. Undefined declines. Then, and without this member, the Store lists the names.
    */
   count?(ranges: readonly Range[], limit: number, deadline: Deadline): Awaitable<Tally | undefined>;
 
@@ -175,8 +182,8 @@ export interface Connection {
   nextSweep?(deadline: Deadline): Awaitable<number>;
 
   /**
-   * Removes this store with its keys and bookkeeping, and nothing of any other. Only `close`
-   * follows. A later `connect` finds a new, empty store.
+   * Removes this store with its keys and bookkeeping, and nothing of any other. No other
+   * connection to it is open, and only `close` follows. A later `connect` finds a new, empty store.
    */
   drop?(deadline: Deadline): Awaitable<void>;
 
@@ -192,7 +199,10 @@ export interface Connection {
    */
   readNow?(name: string): Entry | undefined;
 
-  /** A `write` of one commit that needs no waiting and gains nothing from batching. */
+  /**
+   * A `write` of one commit that needs no waiting and gains nothing from batching. What it throws goes
+   * to the caller, and only after `MOVED` is the commit sent again.
+   */
   writeNow?(commit: Commit): Outcome;
 
   /**

@@ -2,7 +2,10 @@ import type { KeygroveError } from "../errors.js";
 import type { Commit, Entry, Page, Scan } from "./records.js";
 import type { Awaitable, Deadline } from "./waiting.js";
 
-/** A backend's record of recent changes. */
+/**
+ * A backend's record of recent changes. A lease lasts for at least `LEASE_MILLISECONDS`, 30 seconds.
+ * After false from `renew`, undefined from `read` or a fault, only `start` or `stop` follows.
+ */
 export interface ChangeLog {
   /** Takes a lease and puts the cursor at the end. Every commit not yet visible will be logged. */
   start(deadline: Deadline): Awaitable<void>;
@@ -37,8 +40,11 @@ export interface StateReading {
  *
  * While the access is not `"open"`, every connection's `read`, `scan`, `count`, `write`,
  * `increment`, `expire`, `erase`, `ping`, `readNow` and `writeNow` is refused with `MOVED`, and
- * neither `sweep` nor `evict` deletes anything. The check is atomic with the call, also for a commit
+ * neither `sweep` nor `evict` deletes anything. Those two and `nextSweep` may answer or be refused.
+ * The refusal is thrown, or stands in every slot. The check is atomic with the call, also for a commit
  * that has only checks. `watch` goes on working, and `drop` removes the state too.
+ *
+ * A `writeState` or `fill` that fails may have reached only some nodes. It may then be sent again.
  */
 export interface Migration {
   /** Throws what would stop a move out of or into the store, such as a missing right. */
@@ -48,9 +54,9 @@ export interface Migration {
   readState(deadline: Deadline): Awaitable<StateReading>;
 
   /**
-   * Stores `state` if the present revision is `replaces` (0 for no state) or already that of this
-   * very state, and says whether it was. Once it gives true, every node obeys the state, and every
-   * write that was let in earlier has ended. No node ever goes back to a lower revision.
+   * Stores `state` if the present revision is `replaces` (0 for no state), or if the present state has
+   * its revision and note already, and says whether it was. Once it gives true, every node obeys the
+   * state, and every write that was let in earlier has ended. No node ever goes back to a lower revision.
    *
    * When the access becomes or ceases to be `"closed"`, watchers are told `missed`.
    */
@@ -67,9 +73,9 @@ export interface Migration {
 
   /**
    * Applies commits to a store that is at `revision` and not open. They have no checks and no `ttl`,
-   * and their names are distinct. As in a `write`, each replaces or deletes what is there, and an
-   * expiry may have passed. Their versions come from another store, so one may recur, though never
-   * with other content for the same name.
+   * their names are distinct, and each keeps to one partition. As in a `write`, each replaces or deletes
+   * what is there, and an expiry may have passed. Their versions come from another store, so one may
+   * recur, though never with other content for the same name.
    *
    * In any other state it applies none and throws `MOVED`. With no commits it only checks that, on
    * every node.

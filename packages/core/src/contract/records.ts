@@ -68,12 +68,13 @@ export interface Commit {
 export type Outcome =
   /** `existed[i]`: the key of `mutations[i]` was there just before. */
   | { readonly ok: true; readonly existed: readonly boolean[] }
-  /** `conflicts`: the name of every check that failed, in the order of the checks. */
+  /** `conflicts`: the name of every check that failed, in their order, and so maybe several times. */
   | { readonly ok: false; readonly conflicts: readonly string[] };
 
 /**
  * The keys with `start <= sortKey(name) < end`. The bounds need not be the sort keys of names, and
- * may be far longer, since a listing's options have up to 65,536 characters.
+ * may be far longer, since a listing's options have up to 65,536 characters. Like sort keys they are
+ * well-formed text without NUL, which orders the same by `<` and as UTF-8. `start` may be empty.
  */
 export interface Range {
   /** The lower bound, inclusive. */
@@ -90,7 +91,10 @@ export interface Scan {
   readonly reverse: boolean;
   /** Stop after this many entries, from 1 to 100,001. */
   readonly limit: number;
-  /** Stop after the entry that takes the page's `data` past this size, from 1 to 2^30. Text may be measured by its length. */
+  /**
+   * Stop after the entry that takes the page's `data` past this size, from 1 to 2^30. Text may be
+   * measured by its length, and names and meta may count too. Without `values` it may be ignored.
+   */
   readonly maxBytes: number;
   /** When false only `name` and `version` are used, so `data` may be left empty. */
   readonly values: boolean;
@@ -100,7 +104,7 @@ export interface Scan {
 export interface Page {
   /** In the direction of travel. */
   readonly entries: readonly Entry[];
-  /** The scan stopped at `limit` or `maxBytes`, not at the end of the ranges. */
+  /** The scan stopped at `limit` or `maxBytes`. If that was also the end of the ranges, either is right. */
   readonly more: boolean;
 }
 
@@ -128,11 +132,11 @@ export interface ExpiryChange extends Pick<Content, "ttl" | "expiresAt"> {
 
 /** A request to bound the number of entries that have an expiry. */
 export interface Eviction {
-  /** How many of them stay: those that expire last. At least 1. */
+  /** How many of them stay: those that expire last, spared or not. Ties go either way. At least 1. */
   readonly keep: number;
   /** About how many to delete at most. At least 1. */
   readonly limit: number;
-  /** An entry whose meta starts with this ASCII text stays as well. It has a lease, such as a lock's. */
+  /** Of the rest, a live one whose meta starts with this ASCII text stays as well. It has a lease, such as a lock's. */
   readonly sparedMetaStart: string;
 }
 

@@ -1,0 +1,57 @@
+import { array } from "@keygrove/array";
+import { onTestFinished } from "vitest";
+import { intercepted, withConnect } from "../../src/suite/intercept.js";
+import { type Duty, turn } from "./duty.js";
+
+export const connections: Duty[] = [
+  {
+    duty: "A location never holds a password",
+    mistake: "gives the URL as it came",
+    fails: "the location holds no password",
+    says: /holds a password/,
+    backend: () => () => ({ ...array(), location: "acme://app:secret@localhost" }),
+  },
+  {
+    duty: "close releases what connect took",
+    mistake: "leaves its heartbeat running",
+    fails: "closed connections keep no process alive",
+    says: /left these open: .*Timeout/,
+    backend() {
+      const timers = [];
+      onTestFinished(() => timers.forEach(clearInterval));
+      return () => {
+        const sound = array();
+        return withConnect(
+          sound,
+          () => timers.push(setInterval(() => {}, 1000)) && sound.connect(),
+        );
+      };
+    },
+  },
+  {
+    duty: "close releases nothing that another connection uses",
+    mistake: "ends the store's one stream of changes",
+    fails: "outlast whatever others start",
+    says: /the last change of 'p\/-\/after'/,
+    flaw: () => (sound) => ({ close: () => sound.listeners.clear() }),
+  },
+  {
+    duty: "Two connections see the same data",
+    mistake: "forgets its shared engine after a close, although a connect has taken it meanwhile",
+    fails: "a connect beside the last close",
+    says: /deep-equal/,
+    backend: () => () => {
+      let [engine, users] = [undefined, 0];
+      return withConnect(array(), () => {
+        users++;
+        engine ??= array().connect();
+        async function close() {
+          if (--users > 0) return;
+          await turn();
+          engine = undefined;
+        }
+        return intercepted(engine, () => ({ close }));
+      });
+    },
+  },
+];

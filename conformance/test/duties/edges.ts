@@ -1,0 +1,63 @@
+import { onContent, onName, rewriting } from "../flaw-makers.js";
+import { around, chunks, type Duty } from "./duty.js";
+
+const DATA = { duty: "Data comes back unchanged", fails: "a value, a meta and a version" };
+
+export const edges: Duty[] = [
+  {
+    ...DATA,
+    mistake: "writes a length of 255 as the mark for a longer one",
+    says: /The data of .*length 255/,
+    flaw: onContent(({ data }) => (data.length === 255 ? { data: data.slice(1) } : {})),
+  },
+  {
+    ...DATA,
+    mistake: "decides by the data alone whether an item needs chunks",
+    says: /over 400 KiB/,
+    flaw: onContent(({ data, meta = "" }) => {
+      if (data.length < 380_000 && data.length + Buffer.byteLength(meta) > 409_600)
+        throw new Error("The item is over 400 KiB.");
+      return {};
+    }),
+  },
+  {
+    duty: "Two names are one key only if they are equal",
+    mistake: "has a unique index on the first 767 characters",
+    fails: "a name may have any length",
+    says: /existed\[1\] is true/,
+    flaw: onName((name) => name.slice(0, 767)),
+  },
+  {
+    duty: "Data comes back unchanged",
+    mistake: "loads rows with COPY, and leaves \\N unescaped",
+    fails: "may stand in a value or a meta",
+    says: /is '', and must be '\\\\N'/,
+    flaw: onContent(({ data }) => (data === "\\N" ? { data: "" } : {})),
+  },
+  {
+    duty: "Any canonical name is a key",
+    mistake: "keeps its format under the name __format__, and hides that from scans",
+    fails: "may stand in a name",
+    says: /must be '__format__'/,
+    flaw: around("scan", (scan, request) => {
+      const { entries, more } = scan(request);
+      return { entries: entries.filter(({ name }) => name !== "__format__"), more };
+    }),
+  },
+  {
+    duty: "A commit is applied whole",
+    mistake: "takes the size of its last chunk by a remainder, which is 0 for a full one",
+    fails: "any number of items",
+    says: /existed\[0\] is undefined/,
+    flaw: () => (sound) =>
+      rewriting(sound, ({ mutations }) => {
+        const parts = chunks(mutations, 250);
+        return {
+          mutations: [
+            ...parts.slice(0, -1),
+            parts.at(-1)?.slice(0, mutations.length % 250) ?? [],
+          ].flat(),
+        };
+      }),
+  },
+];

@@ -1,0 +1,75 @@
+import { failedChecks } from "@keygrove/core/adapter";
+import { onMigration } from "../flaw-makers.js";
+import { around, chunks, type Duty, turn } from "./duty.js";
+
+export const longCalls: Duty[] = [
+  {
+    duty: "A commit is atomic with its checks",
+    mistake: "needs no transaction for checks alone, and judges them 2,000 at a time",
+    fails: "a call of many names, ranges or checks",
+    says: /A commit of checks of many items saw [02] keys/,
+    flaw: around("write", async (write, commits, _, sound) => {
+      if (commits[0].mutations.length > 0) return write(commits);
+      const conflicts = [];
+      for (const part of chunks(commits[0].checks, 2000)) {
+        conflicts.push(...failedChecks(part, (name) => sound.readNow(name)?.version));
+        await turn();
+      }
+      return [conflicts.length > 0 ? { ok: false, conflicts } : { ok: true, existed: [] }];
+    }),
+  },
+  {
+    duty: "A sweep tests expiry in the step that deletes",
+    mistake: "does so for a row, and deletes its chunks afterwards",
+    fails: "a long value is whole after a race",
+    says: /After a racing sweep/,
+    flaw: around("sweep", async (sweep, limit, _, sound) => {
+      const swept = sweep(limit);
+      await turn();
+      const entry = swept > 0 && sound.readNow("p/-/k");
+      if (entry) {
+        const mutations = [{ name: entry.name, content: { ...entry, data: "" } }];
+        sound.writeNow({ version: entry.version, checks: [], mutations });
+      }
+      return swept;
+    }),
+  },
+  {
+    duty: "The clock is read after any wait for a lock",
+    mistake: "judges expiry by the time at which the call began",
+    fails: "a commit that has waited for another",
+    says: /expired while a commit waited/,
+    flaw: () => {
+      let lock = Promise.resolve();
+      return (sound) => ({
+        write([commit]) {
+          const checks = commit.checks.filter(
+            ({ name, condition }) => sound.readNow(name)?.version !== condition.version,
+          );
+          lock = lock.then(async () => {
+            if (commit.mutations.length > 1000) await new Promise((done) => setTimeout(done, 500));
+            return sound.write([{ ...commit, checks }]);
+          });
+          return lock;
+        },
+      });
+    },
+  },
+  {
+    duty: "A fill is atomic with its check of the state",
+    mistake: "checks once, and then stores 1,000 keys at a time",
+    fails: "a long write or fill is on one side",
+    says: /after the store became open/,
+    flaw: () => (connection) =>
+      onMigration((sound) => ({
+        async fill(revision, [commit]) {
+          for (const mutations of chunks(commit.mutations, 1000)) {
+            if (connection.isClosed || mutations[0] === commit.mutations[0])
+              sound.fill(revision, [{ ...commit, mutations }]);
+            else connection.write([{ ...commit, mutations }]);
+            await turn();
+          }
+        },
+      }))()(connection),
+  },
+];
