@@ -5,8 +5,9 @@ import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { bundleSuite } from "./bundle.js";
 
 const RANDOMNESS = { seed: 1, runs: 20 };
-/** These are about what the Store does with Node's async context, which a browser does not have. */
+/** These are about Node's open handles and its async context, which a browser does not have. */
 const NEED_NODE = [
+  "closed connections keep no process alive",
   "each runs in its own caller's async context, every time",
   "its calls follow earlier ones, and pass those that wait for it",
   "a schema may read the keys that it is checking a write to",

@@ -58,7 +58,7 @@ export function drawFamily(random: Random, stress: Stress): string[] {
   const others = times(random.pick(stress === "long values" ? [1, 2] : [1, 3, 6, 12, 24]), () =>
     (random.oneIn(4) ? random.pick(places) : usual)(random.oneIn(12) ? [] : relative()),
   );
-  return namesOf([usual([stem]), { major: [home], minor: ["z"] }, ...others]);
+  return namesOf([usual([stem]), usual([stem, "0"]), { major: [home], minor: ["z"] }, ...others]);
 }
 
 /** Ascending ranges, whose bounds lie at, just past or just short of the names. */

@@ -99,4 +99,10 @@ export const deadlines: Duty[] = [
       }, 0),
     ),
   },
+  {
+    ...NOTHING_APPLIED,
+    mistake: "takes a transaction for each 10,000 checks, and gives up between two",
+    fails: "large commits that run out",
+    flaw: givingUp("write", 14),
+  },
 ];

@@ -3,10 +3,12 @@ import { indexeddb } from "@keygrove/indexeddb";
 import { connectInOtherTab, serve } from "./other-tab.js";
 
 const connected = { here: 0, there: 0 };
+const opened = new Map();
 
 /** Each connection goes to the tab that has fewer, so that two handles are in two tabs. */
 function inTwoTabs(store: string) {
-  const [adapter, open] = [indexeddb({ store }), { here: 0, there: 0 }];
+  if (!opened.has(store)) opened.set(store, { here: 0, there: 0 });
+  const [adapter, open] = [indexeddb({ store }), opened.get(store)];
   return {
     ...adapter,
     async connect(deadline) {

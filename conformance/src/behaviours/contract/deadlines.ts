@@ -10,7 +10,17 @@ import {
 import { assertOneCommit } from "../../direct/assertions.js";
 import { about, direct, large } from "../../direct/cases.js";
 import { ample, type Client, endingAfter, WHOLE } from "../../direct/client.js";
-import { add, between, commit, key, keys, PARTITION, renew, set } from "../../direct/records.js";
+import {
+  add,
+  between,
+  check,
+  commit,
+  key,
+  keys,
+  PARTITION,
+  renew,
+  set,
+} from "../../direct/records.js";
 import type { Behaviour } from "../../suite/case.js";
 import { numbered } from "../../suite/samples.js";
 
@@ -142,6 +152,19 @@ export const deadlines: Behaviour = {
         const commits = names.map((name) => commit([set(name)]));
         return { slots: each(names), call: (connection, by) => connection.write(commits, by) };
       }),
+    ),
+
+    large(
+      direct("large commits that run out of time say which were applied", (client) =>
+        assertTruthful(client, (stem) => {
+          const [names, checks] = [
+            keys(stem, 30),
+            keys("none", 700).map((name) => check(name, "absent")),
+          ];
+          const commits = names.map((name) => commit([set(name)], checks));
+          return { slots: each(names), call: (connection, by) => connection.write(commits, by) };
+        }),
+      ),
     ),
 
     large(

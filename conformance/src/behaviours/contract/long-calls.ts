@@ -82,7 +82,10 @@ export const longCalls: readonly Case[] = [
       ["erase", soon, () => client.erase([only(K)])],
       ["expire", soon, () => client.expire([renew(K, { expiresAt: LONG_AGO })])],
     ];
-    await client.apply([set(Z, { ttl: 9 * HOUR })]);
+    // Their chunks may have names that start as those of the key do.
+    const kin = [`${K}/0`, `${K}0`, `${K}#0`];
+    const data = dataOf(randomUUID());
+    await client.apply([set(Z, { ttl: 9 * HOUR }), ...kin.map((name) => set(name, { data }))]);
     for (const [at, [member, expiresAt, call]] of removals.entries()) {
       await interleavings(async (overlap) => {
         await store(client, expiresAt);
@@ -91,6 +94,9 @@ export const longCalls: readonly Case[] = [
         // The first three spare a key without an expiry. The others may come second.
         if (entry || at < 3) assertData(`After a racing ${member}`, entry, dataOf(version));
       });
+      await store(client, expiresAt).then(call);
+      for (const entry of await client.read(kin))
+        assertData(`Another key after a ${member}`, entry, data);
     }
   }),
 
