@@ -44,7 +44,7 @@ export const changes: Duty[] = [
   {
     duty: EVERY_CHANGE,
     mistake: "cuts a hint to what NOTIFY takes",
-    fails: "hears of all 20,000 keys",
+    fails: "hears of all 100,000 keys",
     says: /No hint of the set of "p\/-\/k000600/,
     flaw: hinting((names) => names.slice(0, 600)),
   },

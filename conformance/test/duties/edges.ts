@@ -60,4 +60,30 @@ export const edges: Duty[] = [
         };
       }),
   },
+  {
+    duty: "Any canonical name is a key",
+    mistake: "reads a lone key by a URL, whose parser folds the name .. away",
+    fails: "any name may be the only one",
+    says: /The entry of '\.' is undefined/,
+    flaw: around("read", (read, names) =>
+      read(names.length === 1 ? [names[0].replace(/^\.+$/, "none")] : names),
+    ),
+  },
+  {
+    duty: "An entry has the version of the commit that wrote it",
+    mistake: "caches a lone long entry by the digest of its data",
+    fails: "any value may be the only one",
+    says: /The version of/,
+    flaw: () => (sound) => {
+      let cached = {};
+      return {
+        read(names) {
+          const entries = sound.read(names);
+          if (names.length > 1 || !(entries[0]?.data.length > 4096)) return entries;
+          if (cached.data !== entries[0].data) cached = entries[0];
+          return [cached];
+        },
+      };
+    },
+  },
 ];

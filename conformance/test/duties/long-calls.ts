@@ -72,4 +72,41 @@ export const longCalls: Duty[] = [
         },
       }))()(connection),
   },
+  {
+    duty: "Each call is atomic by itself",
+    mistake: "stages every long value of a store under one name",
+    fails: "long calls on different keys",
+    says: /Beside other long calls/,
+    flaw: () => {
+      let staged = {};
+      return (sound) => ({
+        async write([{ mutations, ...commit }]) {
+          staged = mutations[0].content;
+          await turn();
+          return sound.write([{ ...commit, mutations: [{ ...mutations[0], content: staged }] }]);
+        },
+      });
+    },
+  },
+  {
+    duty: "Two connections see the same data",
+    mistake: "lets a read share one that is still fetching a long value",
+    fails: "while a long look is in flight",
+    says: /what was there before a write/,
+    flaw: () => (sound) => {
+      let inFlight: Promise<unknown> | undefined;
+      async function fetched(entries) {
+        await turn();
+        inFlight = undefined;
+        return entries;
+      }
+      return {
+        read(names) {
+          const entries = sound.read(names);
+          if (entries[0]?.data.length > 1e6) inFlight ??= fetched(entries);
+          return inFlight ?? entries;
+        },
+      };
+    },
+  },
 ];

@@ -133,7 +133,7 @@ export const reads: Duty[] = [
   {
     duty: "Two connections see the same data",
     mistake: "lets a read share one that is in flight",
-    fails: "a look sees a write that has ended",
+    fails: "whatever is still in flight",
     says: /A read gave what was there before/,
     flaw: () => (sound) => {
       let inFlight: Promise<unknown> | undefined;

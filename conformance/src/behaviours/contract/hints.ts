@@ -60,9 +60,9 @@ export const hints: readonly Case[] = [
   ),
 
   large(
-    about("watch")("a watcher hears of all 20,000 keys of a commit or an erase", (client, rival) =>
+    about("watch")("a watcher hears of all 100,000 keys of a commit or an erase", (client, rival) =>
       listening(client, async (listener) => {
-        const names = keys("k", 20_000);
+        const names = keys("k", 100_000);
         await listener.hears("set", names, () => rival.apply(names.map((name) => set(name))));
         await listener.hears("erase", names, () => rival.erase([PARTITION]));
       }),

@@ -1,5 +1,6 @@
 // The duties of a `Connection`, called with no Store in between.
 import type { Behaviour } from "../../suite/case.js";
+import { alone } from "./alone.js";
 import { changeLog } from "./change-log.js";
 import { connections } from "./connections.js";
 import { deadlines } from "./deadlines.js";
@@ -36,6 +37,6 @@ export const contract: readonly Behaviour[] = [
   stores,
   deadlines,
   { name: "optional members", cases: [...members, ...evict, ...hints, ...migration, ...changeLog] },
-  { name: "edges", cases: edges },
+  { name: "edges", cases: [...edges, ...alone] },
   { name: "largest inputs", cases: [...[...longData, ...manyKeys].map(lasting), ...longCalls] },
 ];

@@ -20,7 +20,7 @@ import {
   set,
 } from "../../direct/records.js";
 import type { Case } from "../../suite/case.js";
-import { HOUR } from "../../suite/samples.js";
+import { HOUR, MIB, noise } from "../../suite/samples.js";
 
 const [A, K, Z] = [key("a"), key("k"), key("z")];
 
@@ -66,6 +66,42 @@ export const longCalls: readonly Case[] = [
       }
     }
   }),
+
+  direct("long calls on different keys do not mix", async (client, rival, context) => {
+    const neighbour = new Client(await (await context.another()).connect());
+    const text = noise(6 * MIB);
+    const writers = [client, client, rival, neighbour];
+    for (const size of [70_000, 600_000, 2 * MIB, 5 * MIB]) {
+      await Promise.all(
+        writers.map(async (writer, at) => {
+          const [name, data] = [key(`${at}`), text.slice(at, at + size)];
+          await writer.apply([set(name, { data })]);
+          assertData("Beside other long calls, a read", await writer.get(name), data);
+        }),
+      );
+    }
+  }),
+
+  direct(
+    "a look sees a write that has ended, while a long look is in flight",
+    async (client, rival) => {
+      const data = noise(3 * MIB);
+      const looks = [() => client.get(K), async () => (await client.scan()).entries[0]];
+      for (const look of looks) {
+        await interleavings(async (overlap) => {
+          await rival.apply([set(K, { data })]);
+          await overlap(look, async () => {
+            const version = await rival.apply([set(K)]);
+            assert.equal(
+              (await look())?.version,
+              version,
+              "A look gave what was there before a write.",
+            );
+          });
+        });
+      }
+    },
+  ),
 
   direct("a long value is whole after a race with whatever removes one", async (client, rival) => {
     const dataOf = (version: string): string => version.repeat(16_000);

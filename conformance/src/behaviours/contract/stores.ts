@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { KeygroveError } from "@keygrove/core";
 import { type Adapter, EVERYTHING, quote } from "@keygrove/core/adapter";
-import { about, direct } from "../../direct/cases.js";
+import { about, direct, large } from "../../direct/cases.js";
 import { ample, Client } from "../../direct/client.js";
 import { listening } from "../../direct/listener.js";
 import { logging } from "../../direct/moving.js";
@@ -145,13 +145,11 @@ async function assertStatesApart(one: Client, other: Client, subject: string): P
 
 /** Leaves a case out unless the suite may call `drop`. */
 function ofDrop(name: string, run: Case["run"]): Case {
-  return {
-    ...rule(name, async (context) => {
-      await context.closeAll();
-      if (context.mayDrop) await run(context);
-    }),
-    member: "drop",
-  };
+  const testCase = rule(name, async (context) => {
+    await context.closeAll();
+    if (context.mayDrop) await run(context);
+  });
+  return { ...large(testCase), member: "drop" };
 }
 
 /** That the stores of one backend are apart, from their first connection to their `drop`. */
@@ -264,7 +262,7 @@ export const stores: Behaviour = {
       const client = new Client(await connect());
       const { drop, migration } = client.connection;
       if (!drop) return;
-      const names = keys("k", 3000);
+      const names = keys("k", 100_000);
       await client.apply(names.map((name, at) => set(name, { ttl: at % 2 ? 1 : undefined })));
       await migration?.writeState(0, { revision: 1, access: "closed", note: "{}" }, ample());
       await drop.call(client.connection, ample());

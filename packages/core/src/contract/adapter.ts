@@ -67,7 +67,8 @@ export interface Adapter {
  *
  * **Expiry** is judged on the backend's clock, read after any wait for a lock. From `expiresAt` on,
  * an entry is absent to every method, swept or not: it has no version, does not count, and did not
- * exist. Any method may reclaim it, if it tests the expiry in the step that deletes it and tells watchers.
+ * exist. A write goes by that reading until it commits. Any method may reclaim an expired entry, if it
+ * tests the expiry in the step that deletes it and tells watchers.
  *
  * **Faults** are thrown as `KeygroveError`. From a method that writes, every code but
  * `OUTCOME_UNKNOWN` promises that nothing was or will be applied, and the Store may then send the
@@ -170,7 +171,8 @@ export interface Connection {
 
   /**
    * Tells `listener` of every later change by any connection, and resolves to the function that stops
-   * it. Sweeps count, and fills need not. Without it the Store lists each watched subtree again and again.
+   * it. Sweeps count, and fills need not. A connection may have several listeners.
+   * Without it the Store lists each watched subtree again and again.
    */
   watch?(listener: ChangeListener, deadline: Deadline): Awaitable<() => Awaitable<void>>;
 
@@ -228,7 +230,7 @@ export interface Connection {
   readonly identity?: string;
 }
 
-/** Takes hints of change. The Store reads the keys again, so a repeated hint does no harm. */
+/** Takes hints of change. The Store reads the keys again, so one too many does no harm. */
 export interface ChangeListener {
   /** These keys were written, deleted or swept, and a read from now on sees it. */
   changed(names: readonly string[]): void;

@@ -77,14 +77,14 @@ export interface Migration {
    * what is there, and an expiry may have passed. Their versions come from another store, so one may
    * recur, though never with other content for the same name.
    *
-   * In any other state it applies none and throws `MOVED`. With no commits it only checks that, on
-   * every node.
+   * In any other state it applies none and throws `MOVED`. That check is atomic with the fill. With
+   * no commits it only checks, on every node.
    */
   fill(revision: number, commits: readonly Commit[], deadline: Deadline): Awaitable<void>;
 
   /**
    * A log whose `read` gives every change that was committed before it was called, by anyone.
-   * Evictions count; sweeps and fills need not. Several logs may be open, each with its own cursor.
+   * Evictions count; reclaimed entries and fills need not. Several logs may be open, each with its own cursor.
    */
   changeLog(): ChangeLog;
 }

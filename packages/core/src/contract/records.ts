@@ -8,7 +8,7 @@ export interface EncodedValue {
   /**
    * Bytes for the kind `bytes`, else well-formed text, which an adapter may hand back as its UTF-8
    * bytes. Either may be empty, hold NUL and have up to 16 MiB. The Store copies bytes on the way in
-   * and out.
+   * and out, and they may be a view of a larger buffer.
    */
   readonly data: string | Uint8Array;
 }
@@ -144,6 +144,6 @@ export interface Eviction {
 export interface Tally {
   /** How many live entries there are before `next`. */
   readonly count: number;
-  /** The sort key of the first entry that it did not visit. Undefined if it reached the end. */
+  /** Where to go on: the sort key of the first entry not visited, or a bound just before. Undefined if it reached the end. */
   readonly next: string | undefined;
 }
