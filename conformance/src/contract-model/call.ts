@@ -7,7 +7,7 @@ import {
   KeygroveError,
   messageOf,
 } from "@keygrove/core/adapter";
-import { frozen } from "../direct/client.js";
+import { frozen, isTransient, retrying } from "../direct/client.js";
 import type { Model, Timing } from "./model.js";
 
 /** Why the model cannot have given an answer. */
@@ -62,18 +62,23 @@ export function mayBeRefused(model: Model, answer: unknown): boolean {
   return !model.isOpen && answer instanceof Error;
 }
 
-/** The slots of a call's answer. */
+/** The slots of a call's answer. Without `hurry` it has ample time, and is sent again after a transient fault. */
 export async function slotsOf(
   call: Call,
   connection: Connection,
-  deadline: Deadline,
+  hurry: Deadline | undefined,
 ): Promise<readonly unknown[]> {
   const { length } = call.operations;
+  async function attempt(deadline: Deadline): Promise<readonly unknown[]> {
+    const slots = await call.send(connection, deadline);
+    if (slots.length !== length)
+      throw new TypeError(`${length} items got ${slots.length} answers.`);
+    if (slots.every(isTransient)) throw slots[0];
+    return slots;
+  }
   try {
     frozen(call.args);
-    const slots = await call.send(connection, deadline);
-    if (slots.length === length) return slots;
-    throw new TypeError(`${length} items got ${slots.length} answers.`);
+    return await (hurry ? attempt(hurry) : retrying(attempt));
   } catch (thrown) {
     return Array(length).fill(thrown instanceof Error ? thrown : new Error(String(thrown)));
   }
@@ -90,9 +95,8 @@ function isUnknown(slot: unknown): boolean {
 
 /** Whether the slot holds a fault that a sound backend may give although the store is open. */
 function isExcused(slot: unknown, { isHurried }: Timing): boolean {
-  if (!(slot instanceof Error)) return false;
-  const { code, transient } = slot as KeygroveError;
-  return code !== "MOVED" && (isHurried || (transient === true && !isUnknown(slot)));
+  if (!(slot instanceof Error) || (slot as KeygroveError).code === "MOVED") return false;
+  return isHurried || isTransient(slot);
 }
 
 /** Applies the operation at `index` to the model, unless that cannot have given its answer. */

@@ -24,16 +24,9 @@ export function linearize(before: Model, calls: readonly Overlapping[]): Model |
 
   function search(model: Model, left: readonly Item[]): Model | undefined {
     if (left.length === 0) return model;
-    const versions = [...model.rows.values()].map(({ name, version, data }) => [
-      name,
-      version,
-      data.length > 32 || data,
-    ]);
-    const position = JSON.stringify([
-      left.map((item) => items.indexOf(item)),
-      versions,
-      model.state,
-    ]);
+    // The values of a race differ in their first characters.
+    const rows = [...model.rows.values()].map((row) => ({ ...row, data: row.data.slice(0, 32) }));
+    const position = JSON.stringify([left.map((item) => items.indexOf(item)), rows, model.state]);
     if (visited.has(position)) return undefined;
     visited.add(position);
     for (const item of left.filter((one) => !left.some((other) => precedes(other, one)))) {

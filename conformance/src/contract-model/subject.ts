@@ -1,7 +1,7 @@
 // A store under test, beside its model.
 import assert from "node:assert/strict";
 import { type Connection, type Deadline, EVERYTHING } from "@keygrove/core/adapter";
-import { ample, WHOLE } from "../direct/client.js";
+import { WHOLE } from "../direct/client.js";
 import type { Context } from "../suite/context.js";
 import { outlive, times } from "../suite/samples.js";
 import type { Backend } from "./backend.js";
@@ -122,7 +122,7 @@ export class Subject implements Observed {
     this.calls++;
     for (const { names } of call.operations) for (const name of names) this.sent.add(name);
     const sent = Date.now();
-    const slots = await slotsOf(call, connection, hurry ?? ample());
+    const slots = await slotsOf(call, connection, hurry);
     const half = (Date.now() - sent) / 2;
     const { offset, slack } = this.backend;
     const at = { now: Math.round(sent + half + offset), slack: slack + half, isHurried: !!hurry };

@@ -203,7 +203,8 @@ export async function untilNoneGo(remove: () => Promise<number>): Promise<number
   return total;
 }
 
-function isTransient(fault: unknown): boolean {
+/** Whether the Store would send the work again after this. */
+export function isTransient(fault: unknown): boolean {
   return fault instanceof KeygroveError && fault.transient && fault.code !== "OUTCOME_UNKNOWN";
 }
 
