@@ -1,6 +1,7 @@
 import { openStore } from "@keygrove/core";
 import { EVERYTHING } from "@keygrove/core/adapter";
 import { expect, test, vi } from "vitest";
+import { commit, set } from "../src/direct/records.js";
 import { behaviours, conformance, runCase } from "../src/index.js";
 import { rule } from "../src/suite/case.js";
 import { server } from "./duties/stores.js";
@@ -16,8 +17,8 @@ const dropsAll = (_, __, all) => ({
   },
 });
 
-/** A durable backend with `flaw`, and someone's data on it. */
-async function inUse(flaw) {
+/** A backend with `flaw`, and someone's data on it. */
+async function inUse(flaw, durable = true) {
   const stores = new Map();
   const real = await openStore(server(undefined, undefined, stores)("production"));
   await real.setMany([
@@ -25,7 +26,7 @@ async function inUse(flaw) {
     ["p/-/k", 2],
     ["session", 3, { ttl: 3_600_000 }],
   ]);
-  const capabilities = { durable: true, shared: true, partitioned: false };
+  const capabilities = { durable, shared: true, partitioned: false };
   const adapter = (name) => ({ ...server(flaw, undefined, stores)(name), capabilities });
   return { adapter, count: () => real.count() };
 }
@@ -64,6 +65,32 @@ test("a drop that wipes the server is never called there, and the tests say so",
   await tests.get("a call on one store harms no other")();
   expect(warn.mock.calls).toEqual([[expect.stringMatching(/^acme: drop is not checked/)]]);
   expect(await count()).toBe(3);
+});
+
+test("nor is it on a server that is not durable", async () => {
+  const overNetwork = (sound, ...rest) => ({
+    ...dropsAll(sound, ...rest),
+    scan: (request) => new Promise((answer) => setTimeout(() => answer(sound.scan(request)), 5)),
+  });
+  const { adapter, count } = await inUse(overNetwork, false);
+  await runCase(clears, { adapter });
+  expect(await count()).toBe(3);
+});
+
+test("in memory it is tried unasked", async () => {
+  const { adapter } = await inUse(dropsAll, false);
+  await expect(runCase(clears, { adapter })).rejects.toThrow("drop on one store changed another");
+});
+
+test("a store that is only cleared keeps no expired entry", async () => {
+  const stores = new Map();
+  const adapter = server(() => ({ erase: undefined, drop: undefined }), undefined, stores);
+  const leaves = rule("", async ({ closeAll, connect }) => {
+    await closeAll();
+    await (await connect()).write([commit([set("k", { expiresAt: 1 })])]);
+  });
+  await runCase(leaves, { adapter });
+  expect([...stores.values()].map((store) => store.sweep(10))).toEqual([...stores].map(() => 0));
 });
 
 test("on a disposable backend it is found before any case, and called once", async () => {

@@ -13,7 +13,7 @@ export function faultOf(
       return new KeygroveError(
         "UNAVAILABLE",
         `This site's storage quota is full, so nothing was written to ${subject}. ` +
-          "Delete keys, or free disk space. navigator.storage.estimate() gives the quota and its use.",
+          "Delete keys, or free disk space.",
         { cause },
       );
     case "SecurityError":

@@ -146,7 +146,8 @@ export const expiry: Behaviour = {
         await assertDueIn(2 * HOUR);
         await store.set("t/m", 1, { ttl: HOUR });
         await assertDueIn(HOUR);
-        await store.set("u", 1, { expiresAt: new Date(0) });
+        await store.set("u", 1, { ttl: MOMENT });
+        await outlive(MOMENT);
         await assertDueIn(0);
       },
     ),

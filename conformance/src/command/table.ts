@@ -3,7 +3,7 @@ import type { CaseResult, Report } from "./report.js";
 
 const STATUSES: readonly CaseResult["status"][] = ["passed", "failed", "left out"];
 const DETAIL_LINES: number = 40;
-const DETAIL_WIDTH: number = 400;
+const DETAIL_WIDTH: number = 1000;
 
 /** Text from a backend or an adapter, made safe for a terminal. */
 export function printable(text: string): string {

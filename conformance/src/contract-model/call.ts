@@ -139,8 +139,8 @@ export function firstOf<T>(
 /** A value on one short line. A list is cut to a few items, and to those about `name` if any are. */
 export function show(value: unknown, name?: string): string {
   if (typeof value === "string")
-    return value.length > 48
-      ? `${inspect(value.slice(0, 32))}…${inspect(value.slice(-8))} (length ${value.length})`
+    return value.length > 40
+      ? `${inspect(`${value.slice(0, 8)}…${value.slice(-8)}`.toWellFormed())}(${value.length})`
       : inspect(value);
   if (value instanceof Error) return (value as KeygroveError).code ?? value.name;
   if (ArrayBuffer.isView(value)) return `(${value.byteLength} bytes)`;

@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import type { Check, Commit, Connection, Content, Mutation, Range } from "@keygrove/core/adapter";
 import { WHOLE } from "../direct/client.js";
-import { microtasks, spin } from "../direct/interleavings.js";
+import { microtasks, spin, turns } from "../direct/interleavings.js";
 import {
   add,
   between,
@@ -265,10 +265,6 @@ export class Races {
       { expiresAt: LONG_AGO },
     ]);
   }
-}
-
-async function turns(count: number): Promise<void> {
-  for (let passed = 0; passed < count; passed++) await new Promise(setImmediate);
 }
 
 function report(before: Model, calls: readonly Overlapping[], closest: string): string {

@@ -209,7 +209,10 @@ export class Subject implements Observed {
     const shown = lines.map(
       (event) => `  ${typeof event === "string" ? event : lineOf(event, name)}`,
     );
-    assert.fail([text, "The last call, after those that may bear on it:", ...shown].join("\n"));
+    const aside = name !== undefined && this.model.lapsed.has(name) ? " That key has expired." : "";
+    assert.fail(
+      [text + aside, "The last call, after those that may bear on it:", ...shown].join("\n"),
+    );
   }
 
   /** Any of these may reclaim expired entries. */

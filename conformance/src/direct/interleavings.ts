@@ -10,7 +10,7 @@ const LAGS: readonly Lag[] = [
   () => undefined,
   () => microtasks(2),
   () => microtasks(6),
-  () => new Promise(setImmediate),
+  ...[1, 2, 3, 5].map((count) => () => turns(count)),
   ...[0.2, 0.4, 0.6, 0.8].map((share) => (duration: number) => spin(share * duration)),
 ];
 
@@ -75,6 +75,11 @@ export function watched<T>(work: Call<T>, look: () => Promise<void>): Promise<T>
 /** Waits for this many microtasks. */
 export async function microtasks(count: number): Promise<void> {
   for (let passed = 0; passed < count; passed++) await undefined;
+}
+
+/** Waits for this many turns of the event loop. */
+export async function turns(count: number): Promise<void> {
+  for (let passed = 0; passed < count; passed++) await new Promise(setImmediate);
 }
 
 /** Waits for less than a timer can, and at least one turn of the event loop. */

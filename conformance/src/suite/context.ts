@@ -12,7 +12,8 @@ export interface Target {
   options?: StoreOptions | undefined;
   /**
    * The backend holds nothing of value, so the suite may find out whether `drop` keeps to its store.
-   * If not, it never calls `drop`, and only clears its stores. Default: true unless it is durable.
+   * If not, it never calls `drop`, and only clears its stores. Default: only if it is
+   * not durable and answers from this process.
    */
   disposable?: boolean | undefined;
 }

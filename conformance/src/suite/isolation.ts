@@ -1,6 +1,7 @@
 // The suite shares a backend with other people's data. Before it clears or drops a store of its own,
 // it shows on two more that the adapter keeps such calls to the store that they are made on.
 import { randomUUID } from "node:crypto";
+import type { Entry } from "@keygrove/core/adapter";
 import { ample, Client } from "../direct/client.js";
 import { key, only, remove, set } from "../direct/records.js";
 import type { Context } from "./context.js";
@@ -50,10 +51,11 @@ export async function proveIsolation(scratch: ScratchStore, context: Context): P
     await bystander.apply([remove(witness)]).catch(() => {});
     return false;
   }
+  let witnessed = (): Promise<Entry | undefined> => bystander.get(witness);
   /** A call that fails in another way is left to the cases. */
   async function assertHarmless(name: string, call: () => unknown): Promise<void> {
     const answer = await (async () => call())().catch(() => undefined);
-    const isIntact = await bystander.get(witness).then(
+    const isIntact = await witnessed().then(
       (entry) => entry?.version === version,
       () => false,
     );
@@ -83,6 +85,11 @@ export async function proveIsolation(scratch: ScratchStore, context: Context): P
     return (await stateOf()) !== before && "strayed";
   });
   removal.means = wanted;
+  // An open connection may go on answering from memory, or from a file that has been deleted.
+  if (context.capabilities.durable) {
+    await context.closeAll();
+    witnessed = async () => new Client(await context.connectAnew()).get(witness);
+  }
   const last = wanted === "drop" && actor.connection.drop ? "drop" : "A clear";
   await assertHarmless(last, () => scratch.removeNeighbours());
   return true;

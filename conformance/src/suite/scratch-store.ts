@@ -1,5 +1,6 @@
 import { detach, KeygroveError, openStore, type Store } from "@keygrove/core";
 import { type Adapter, type Awaitable, type Connection, deadlineIn } from "@keygrove/core/adapter";
+import { Client } from "../direct/client.js";
 import type { Context, HandleOptions, NeighbourOptions, Target } from "./context.js";
 import { intercepted, withConnect } from "./intercept.js";
 
@@ -40,8 +41,10 @@ export class ScratchStore {
     return this.#opening(async () => {
       const adapter = await this.#target.adapter(this.#name);
       // What a `drop` that strays would destroy cannot be found out without destroying it.
-      const isExpendable = this.#target.disposable ?? !adapter.capabilities.durable;
-      this.removal.means ??= isExpendable && this.removal.isProven ? "drop" : "clear";
+      this.removal.means ??=
+        this.removal.isProven && (this.#target.disposable ?? (await isInThisProcess(adapter)))
+          ? "drop"
+          : "clear";
       await prepare?.(adapter);
       const root = this.#keep(
         await openStore(this.#keepingConnection(adapter), this.#target.options),
@@ -166,7 +169,9 @@ export class ScratchStore {
       if ((reading?.state?.revision ?? Infinity) < Number.MAX_SAFE_INTEGER) await detach(ready);
       const store = await openStore(ready, { ...this.#target.options, timeout: CLEAR_TIMEOUT });
       await store.clear().finally(() => store.close());
-      if (this.removal.means === "drop") await connection.drop?.(deadlineIn(STEP_TIMEOUT));
+      if (this.removal.means === "drop" && connection.drop)
+        await connection.drop(deadlineIn(STEP_TIMEOUT));
+      else await sweepOut(connection);
     } finally {
       await connection.close();
     }
@@ -188,4 +193,26 @@ export class ScratchStore {
   #wrap(root: Store): Store {
     return this.#target.wrap?.(root) ?? root;
   }
+}
+
+/** A backend that is not durable may still be a server, but no server answers within one turn of the event loop. */
+async function isInThisProcess(adapter: Adapter): Promise<boolean> {
+  if (adapter.capabilities.durable) return false;
+  const client = await Client.connect(adapter);
+  const turn = new Promise<boolean>((resolve) => setImmediate(() => resolve(false)));
+  const answer = client.names({ limit: 1 }).then(
+    () => true,
+    () => false,
+  );
+  const isAtOnce = await Promise.race([turn, answer]);
+  await answer;
+  await client.connection.close();
+  return isAtOnce;
+}
+
+/** A clear may leave expired entries, which no handle would ever sweep. */
+async function sweepOut(connection: Connection): Promise<void> {
+  const client = new Client(connection);
+  // Bounded, since a broken sweep may never say 0.
+  for (let round = 0; round < 100 && (await client.sweep(5000)) > 0; round++);
 }

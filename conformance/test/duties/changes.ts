@@ -309,4 +309,21 @@ export const changes: Duty[] = [
     says: /by many calls/,
     flaw: onLog((log) => ({ read: () => log.read().slice(0, 1000) })),
   },
+  {
+    duty: "Every commit not yet visible at start will be logged",
+    mistake: "looks for a lease as a write begins, and start waits for no write",
+    fails: "that starts beside a write",
+    says: /No hint of the racing set/,
+    flaw: () => (sound) => ({
+      async write(commits) {
+        const early = [...sound.listeners];
+        await turn();
+        const late = [...sound.listeners].filter((one) => !early.includes(one));
+        for (const listener of late) sound.listeners.delete(listener);
+        const outcomes = sound.write(commits);
+        for (const listener of late) sound.listeners.add(listener);
+        return outcomes;
+      },
+    }),
+  },
 ];

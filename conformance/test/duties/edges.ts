@@ -7,7 +7,7 @@ export const edges: Duty[] = [
   {
     ...DATA,
     mistake: "writes a length of 255 as the mark for a longer one",
-    says: /The data of .*length 255/,
+    says: /The data of .*\(255\)/,
     flaw: onContent(({ data }) => (data.length === 255 ? { data: data.slice(1) } : {})),
   },
   {

@@ -87,7 +87,7 @@ export const expiry: Duty[] = [
     duty: "A sweep takes about limit at most",
     mistake: "takes all",
     fails: "a sweep takes only what has expired",
-    says: /limit of 100 took 3000/,
+    says: /limit of 100 took 3500/,
     flaw: around("sweep", (sweep) => sweep(Infinity)),
   },
   {

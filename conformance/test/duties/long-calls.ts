@@ -7,7 +7,7 @@ export const longCalls: Duty[] = [
     duty: "A commit is atomic with its checks",
     mistake: "needs no transaction for checks alone, and judges them 2,000 at a time",
     fails: "a call of many names, ranges or checks",
-    says: /A commit of checks of many items saw [02] keys/,
+    says: /A commit of checks of many items saw \d of 4 keys/,
     flaw: around("write", async (write, commits, _, sound) => {
       if (commits[0].mutations.length > 0) return write(commits);
       const conflicts = [];
@@ -37,8 +37,8 @@ export const longCalls: Duty[] = [
   {
     duty: "The clock is read after any wait for a lock",
     mistake: "judges expiry by the time at which the call began",
-    fails: "a commit that has waited for another",
-    says: /expired while a commit waited/,
+    fails: "a call that has waited for a commit",
+    says: /expired while the commit waited/,
     flaw: () => {
       let lock = Promise.resolve();
       return (sound) => ({

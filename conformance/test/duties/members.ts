@@ -134,7 +134,7 @@ export const members: Duty[] = [
     duty: "evict keeps as many as asked",
     mistake: "takes one too many",
     fails: "evict keeps those that expire last",
-    says: /2551 !== 2550/,
+    says: /took 2551 keys/,
     flaw: evictsOneTooMany,
   },
   {

@@ -3,10 +3,12 @@ import { LEASE_MILLISECONDS } from "@keygrove/core/adapter";
 import { about, large } from "../../direct/cases.js";
 import { CHANGEABLE, changesBy } from "../../direct/changes.js";
 import { ample, Client } from "../../direct/client.js";
-import { interleavings } from "../../direct/interleavings.js";
+import { interleavings, observing } from "../../direct/interleavings.js";
+import { listening } from "../../direct/listener.js";
 import { assertLogged, logging } from "../../direct/moving.js";
 import { add, between, key, keys, PARTITION, remove, renew, set } from "../../direct/records.js";
-import type { Case } from "../../suite/case.js";
+import { type Case, rule } from "../../suite/case.js";
+import { Gate } from "../../suite/gate.js";
 import { HOUR, LONGEST_NAME, times } from "../../suite/samples.js";
 
 const K: string = key("k");
@@ -57,7 +59,21 @@ export const changeLog: readonly Case[] = [
         logging(client, async (log) => {
           const names = keys("k", 100_000);
           await app.apply([set(key("first"))]);
-          await app.apply(names.map((name) => set(name)));
+          await logging(app, async (follower) => {
+            // This one keeps up with small writes, which begin after the long one and end before it.
+            let isHeard = false;
+            async function follow(): Promise<void> {
+              await client.apply([set(key("small"))]);
+              const logged = (await follower?.renew(ample()))
+                ? await follower?.read(ample())
+                : undefined;
+              if (!logged) await follower?.start(ample());
+              isHeard ||= logged?.includes(names[0] as string) ?? true;
+            }
+            await observing(() => app.apply(names.map((name) => set(name))), follow);
+            await follow();
+            assert.ok(isHeard, "A log that was read meanwhile lacks a long commit.");
+          });
           await app.erase([between(key("k"), key("l"))]);
           await assertLogged(log, "a backlog", [key("first"), ...names]);
         }),
@@ -140,6 +156,45 @@ export const changeLog: readonly Case[] = [
         );
       }),
     ),
+  ),
+
+  rule(
+    "a watch or a change log that starts beside a write hears of it, or can see it",
+    async (context) => {
+      const names = keys("k", 300);
+      for (const kind of ["watch", "migration"] as const) {
+        await interleavings(async (overlap) => {
+          // A new store each time, since an earlier lease would have the write logged anyway.
+          const { connect, closeAll, capabilities } = await context.another();
+          await closeAll();
+          const writer = new Client(await connect());
+          const observer = capabilities.shared ? new Client(await connect()) : writer;
+          const written = new Gate();
+          /** Whether the write was still to be seen. It has ended by the time of the answer. */
+          const wasUnseen = async (): Promise<boolean> =>
+            !(await observer.get(names[0] as string).finally(() => written.pass(0)));
+          const observe = {
+            watch: () =>
+              listening(
+                observer,
+                async (listener) => (await wasUnseen()) && listener.hasHeard("racing set", names),
+              ),
+            migration: () =>
+              logging(
+                observer,
+                async (log) =>
+                  (await wasUnseen()) && assertLogged(log, "a write beside its start", names),
+              ),
+          }[kind];
+          if (observer.connection[kind])
+            await overlap(
+              () => writer.apply(names.map((name) => set(name))).finally(() => written.open()),
+              observe,
+            );
+          await closeAll();
+        });
+      }
+    },
   ),
 
   about("migration")("a change log has nothing of another store", async (client, _, context) => {

@@ -18,6 +18,7 @@ import {
   key,
   keys,
   PARTITION,
+  remove,
   renew,
   set,
 } from "../../direct/records.js";
@@ -157,11 +158,9 @@ export const deadlines: Behaviour = {
     large(
       direct("large commits that run out of time say which were applied", (client) =>
         assertTruthful(client, (stem) => {
-          const [names, checks] = [
-            keys(stem, 30),
-            keys("none", 700).map((name) => check(name, "absent")),
-          ];
-          const commits = names.map((name) => commit([set(name)], checks));
+          const [names, absent] = [keys(stem, 30), keys("none", 700)];
+          const checks = absent.map((name) => check(name, "absent"));
+          const commits = names.map((name) => commit([set(name), ...absent.map(remove)], checks));
           return { slots: each(names), call: (connection, by) => connection.write(commits, by) };
         }),
       ),

@@ -27,7 +27,9 @@ export const evict: readonly Case[] = [
     ]);
     const first = await client.evict({ keep: 1500, limit: 100 });
     assert.ok(first > 0 && first <= 1000, `An eviction with a limit of 100 took ${first} keys.`);
-    assert.equal(first + (await client.evictAll({ keep: 1500 })), 2550);
+    // The 50 that have expired may have been reclaimed already.
+    const total = first + (await client.evictAll({ keep: 1500 }));
+    assert.ok(total >= 2500 && total <= 2550, `Evictions took ${total} keys, of 2500 to 2550.`);
     assertSameList("The keys left", await client.names(), [...expiring.slice(0, 1500), ...lasting]);
     assert.equal(await client.sweepAll(), 0, "Evicted keys were swept as well.");
   }),

@@ -189,16 +189,25 @@ export const expiry: readonly Case[] = [
   }),
 
   direct("a sweep takes only what has expired, about limit at a time", async (client, rival) => {
-    const live = keys("a", 1500);
+    const [live, ttl] = [keys("a", 1500), 1000];
+    await rival.apply([set(K, { ttl })]);
+    const expiresAt = (await rival.get(K))?.expiresAt;
     await rival.apply([
       ...live.map((name, at) => set(name, { ttl: at % 2 ? HOUR : undefined })),
-      ...keys("z", 3000).map((name, at) => set(name, at % 2 ? { ttl: 1 } : { expiresAt: at + 1 })),
+      ...keys("y", 500).map((name, at) => set(name, { expiresAt: at + 1 })),
+      ...keys("z", 2999).map((name, at) => set(name, at % 2 ? { ttl } : { expiresAt })),
     ]);
-    await outlive(1);
+    // Any call may reclaim what has expired by then, so only those still live are left to the sweeps.
+    const least = (await rival.get(K)) ? 3000 : 0;
+    await outlive(ttl);
     const first = await client.sweep(100);
-    assert.ok(first > 0 && first <= 1000, `A sweep with a limit of 100 took ${first} keys.`);
+    assert.ok(
+      (first > 0 || least === 0) && first <= 1000,
+      `A sweep with a limit of 100 took ${first} keys.`,
+    );
     const rest = await Promise.all([client.sweepAll(), rival.sweepAll()]);
-    assert.equal(first + rest[0] + rest[1] + (await client.sweepAll()), 3000);
+    const total = first + rest[0] + rest[1] + (await client.sweepAll());
+    assert.ok(total >= least && total <= 3500, `Sweeps took ${total} keys, of ${least} to 3500.`);
     assertSameList("The keys that are left", await client.names(), live);
   }),
 

@@ -6,9 +6,10 @@ import { Random } from "../../contract-model/random.js";
 import { assertData, assertOneCommit } from "../../direct/assertions.js";
 import { about, direct, large } from "../../direct/cases.js";
 import { ample, Client } from "../../direct/client.js";
-import { interleavings, observing } from "../../direct/interleavings.js";
+import { interleavings, observing, turns } from "../../direct/interleavings.js";
 import { readsOf } from "../../direct/moving.js";
 import {
+  add,
   check,
   commit,
   key,
@@ -20,48 +21,79 @@ import {
   set,
 } from "../../direct/records.js";
 import type { Case } from "../../suite/case.js";
-import { HOUR, MIB, noise } from "../../suite/samples.js";
+import { HOUR, MIB, noise, times } from "../../suite/samples.js";
 
-const [A, K, Z] = [key("a"), key("k"), key("z")];
+const [K, Z] = [key("k"), key("z")];
+
+const MOVERS: number = 4;
+
+/** Says how many of some keys are there. */
+type Look = () => Promise<number>;
+
+/** Every way to look at all these names in one call. Ranges leave out the middle of over 1,200. */
+function looksAt(client: Client, names: readonly string[]): [member: string, Look][] {
+  const { migration } = client.connection;
+  const readers = [client, ...(migration ? [new Client(readsOf(migration) as Connection)] : [])];
+  const ranges = names.toSpliced(600, Math.max(0, names.length - 1200)).map(only);
+  const checks = names.map((name) => check(name, "absent"));
+  async function conflicts(mutations: Mutation[]): Promise<number> {
+    const outcome = await client.commit(commit(mutations, checks));
+    return outcome.ok ? 0 : outcome.conflicts.length;
+  }
+  const commits: [string, Look][] = [
+    ["commit of checks", () => conflicts([])],
+    ["commit", () => conflicts([set(key("zz"))])],
+  ];
+  return [
+    ...readers.flatMap((reader): [string, Look][] => [
+      ["read", async () => (await reader.read(names)).filter(Boolean).length],
+      ["scan", async () => (await reader.names({ ranges })).length],
+      ["scan in reverse", async () => (await reader.names({ ranges, reverse: true })).length],
+    ]),
+    ["count", () => client.count(ranges)],
+    // Other cases have commits of 100,000 checks.
+    ...(names.length < 10_000 ? commits : []),
+  ];
+}
 
 /** Races with many items, long values and long waits. */
 export const longCalls: readonly Case[] = [
   direct("a call of many names, ranges or checks sees one instant", async (client, rival) => {
-    // At random, since an even number of moves there and back would hide each other.
+    const [firsts, lasts] = [keys("a", MOVERS), keys("z", MOVERS)];
     const random = new Random(1);
-    async function move(): Promise<void> {
-      const [from, to] = random.sample([A, Z]) as [string, string];
-      await rival.apply([remove(from), set(to)]);
+    /** Moves one key at random, since an even number of moves there and back would hide each other. */
+    function move(mover: number): Promise<unknown> {
+      const [from, to] = random.sample([firsts[mover], lasts[mover]]) as [string, string];
+      return rival.apply([remove(from), set(to)]);
     }
-    await move();
-    const { migration } = client.connection;
-    const readers = [client, ...(migration ? [new Client(readsOf(migration) as Connection)] : [])];
-    /** How many of the two keys each finds. One moves between them, so that is always 1. */
-    const looksAt = (names: readonly string[]): [string, () => Promise<number>][] => {
-      const ranges = [...names.slice(0, -1).slice(0, 1199), Z].map(only);
-      const checks = names.map((name) => check(name, "absent"));
-      const conflicts = async (mutations: Mutation[]): Promise<number> => {
-        const outcome = await client.commit(commit(mutations, checks));
-        return outcome.ok ? 0 : outcome.conflicts.length;
-      };
-      return [
-        ...readers.flatMap((reader): [string, () => Promise<number>][] => [
-          ["read", async () => (await reader.read(names)).filter(Boolean).length],
-          ["scan", async () => (await reader.names({ ranges })).length],
-          ["scan in reverse", async () => (await reader.names({ ranges, reverse: true })).length],
-        ]),
-        ["count", () => client.count(ranges)],
-        ["commit of checks", () => conflicts([])],
-        ["commit", () => conflicts([set(key("zz"))])],
-      ];
-    };
-    for (const size of [30, 110, 330, 600, 800, 1100, 1300, 2100, 2600, 3100, 4200, 5200, 5300]) {
-      for (const [member, look] of looksAt([A, ...keys("k", size), Z])) {
-        const found = await observing(look, move);
+    /** The movers start a turn apart, so that a commit lands between any two steps of the look. */
+    async function whileMoving(look: Look): Promise<number> {
+      let isOver = false;
+      const movers = times(MOVERS, async (mover) => {
+        await turns(mover);
+        // Not for ever, or an optimistic commit might never get through.
+        for (let moves = 0; !isOver && moves < 30; moves++)
+          await move(mover).then(() => turns(moves % 2));
+      });
+      const found = turns(MOVERS + random.below(8))
+        .then(look)
+        .finally(() => {
+          isOver = true;
+        });
+      await Promise.allSettled([found, ...movers]);
+      await Promise.all(movers);
+      return found;
+    }
+    for (let mover = 0; mover < MOVERS; mover++) await move(mover);
+    for (const size of [
+      30, 110, 330, 600, 1100, 1300, 2100, 3100, 5200, 5300, 34_000, 66_000, 67_000,
+    ]) {
+      for (const [member, look] of looksAt(client, [...firsts, ...keys("k", size), ...lasts])) {
+        const found = await whileMoving(look);
         assert.equal(
           found,
-          1,
-          `A ${member} of many items saw ${found} keys of one that was moved.`,
+          MOVERS,
+          `A ${member} of many items saw ${found} of ${MOVERS} keys that were moved.`,
         );
       }
     }
@@ -138,32 +170,56 @@ export const longCalls: readonly Case[] = [
 
   {
     ...direct(
-      "a commit that has waited for another judges expiry afterwards",
+      "a call that has waited for a commit judges expiry afterwards",
       async (client, rival, context) => {
         const reader = new Client(await context.connect());
-        const names = keys("e", 40);
+        const [clocks, renewed, counted] = [..."erc"].map((stem) => keys(stem, 40)) as [
+          string[],
+          string[],
+          string[],
+        ];
         const version = await client.apply(
-          names.map((name, at) => set(name, { ttl: Math.ceil(1.25 ** at) })),
+          clocks.map((name, at) => set(name, { ttl: Math.ceil(1.25 ** at) })),
         );
-        const slow = commit([set(K), ...keys("k", 20_000).map((name) => set(name))]);
+        const instants = (await client.read(clocks)).map((entry) => entry?.expiresAt ?? LONG_AGO);
+        const slow = commit([
+          set(K),
+          ...[renewed, counted].flatMap((names) =>
+            names.map((name, at) =>
+              set(name, { kind: "json", data: "7", expiresAt: instants[at] }),
+            ),
+          ),
+          ...keys("k", 30_000).map((name) => set(name)),
+        ]);
         const checks = [
           check(K, { version: slow.version }),
-          ...names.map((name) => check(name, { version })),
+          ...clocks.map((name) => check(name, { version })),
         ];
-        /** The keys that were seen to have expired before the slow commit took effect. */
-        let expired: string[] = [];
-        const [, outcome] = await observing(
-          () => Promise.all([rival.commit(slow), client.commit(commit([set(K)], checks))]),
+        /** How many of the instants were seen to have passed before the slow commit took effect. */
+        let passed = 0;
+        const queue = () =>
+          Promise.all([
+            client.commit(commit([set(K)], checks)),
+            client.expire(renewed.map((name) => renew(name, { ifVersion: slow.version }))),
+            client.increment(counted.map((name) => add(name, [1]))),
+          ]);
+        const [, [outcome, renewals, sums]] = await observing(
+          () => Promise.all([rival.commit(slow), turns(2).then(queue)]),
           async () => {
-            const found = await reader.read(names);
-            if (!(await reader.get(K))) expired = names.filter((_, at) => !found[at]);
+            const found = await reader.read(clocks);
+            if (!(await reader.get(K))) passed = found.findLastIndex((entry) => !entry) + 1;
           },
         );
         const conflicts = outcome.ok ? [] : outcome.conflicts;
-        const passed = conflicts.includes(K)
-          ? []
-          : expired.filter((name) => !conflicts.includes(name));
-        assert.deepEqual(passed, [], "Keys that expired while a commit waited passed its checks.");
+        const tookForLive = {
+          commit:
+            !conflicts.includes(K) &&
+            clocks.slice(0, passed).some((name) => !conflicts.includes(name)),
+          expire: renewals.slice(0, passed).includes(true),
+          increment: sums.slice(0, passed).includes(7),
+        };
+        for (const [member, did] of Object.entries(tookForLive))
+          assert.ok(!did, `A key expired while the ${member} waited, and was taken for live.`);
       },
     ),
     needs: ["shared"] as const,

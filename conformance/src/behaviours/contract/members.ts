@@ -18,7 +18,7 @@ import {
   set,
 } from "../../direct/records.js";
 import type { Case } from "../../suite/case.js";
-import { HOUR } from "../../suite/samples.js";
+import { HOUR, MOMENT, outlive } from "../../suite/samples.js";
 
 const [A, K, Z] = [key("a"), key("k"), key("z")];
 const META: string = '{"m":"kept"}';
@@ -232,7 +232,8 @@ export const members: readonly Case[] = [
     await rival.apply([set(K, { ttl: 1010 })]);
     // An adapter may add a moment, so as to wake when the key has certainly expired.
     await assertDueIn(1050);
-    await rival.apply([set(K, { expiresAt: LONG_AGO })]);
+    await rival.apply([set(K, { ttl: MOMENT })]);
+    await outlive(MOMENT);
     await assertDueIn(0);
     await assertDueIn(0);
   }),

@@ -43,7 +43,8 @@ export interface Adapter {
   readonly next?: Adapter | undefined;
   /**
    * Reaches the backend, checks the stored format and sets up a new store. Each Store handle
-   * connects once. A `connect` that fails leaves nothing open.
+   * connects once, maybe while others are open, also if the store is not `shared`. A `connect` that
+   * fails leaves nothing open.
    */
   connect(deadline: Deadline): Awaitable<Connection>;
 }
@@ -230,7 +231,7 @@ export interface Connection {
   readonly identity?: string;
 }
 
-/** Takes hints of change. The Store reads the keys again, so one too many does no harm. */
+/** Takes hints of change. The Store reads the keys again, so a repeated hint does no harm. */
 export interface ChangeListener {
   /** These keys were written, deleted or swept, and a read from now on sees it. */
   changed(names: readonly string[]): void;
