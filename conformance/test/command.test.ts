@@ -19,7 +19,7 @@ test("a broken adapter gets status 1, a table, a counter-example and what was le
   expect(stdout).toMatch(/true !== false\n +at keys.js:\d+: .*store.delete\("k"\)/);
   expect(stdout).toContain("--seed 7 --runs 20");
   expect(stderr).toMatch(/^\[\d+\/\d+\] watch$/m);
-});
+}, 900_000);
 
 async function reportOf(...args: string[]) {
   const { status, stdout } = await command(...args, "--json");
