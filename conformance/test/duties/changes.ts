@@ -326,4 +326,19 @@ export const changes: Duty[] = [
       },
     }),
   },
+  {
+    duty: LOG,
+    mistake: "reads one reply of 16 MiB",
+    fails: "20 MB of names",
+    says: /A change log lacks/,
+    flaw: onLog((log) => ({
+      read() {
+        let bytes = 0;
+        return log.read().filter(({ length }) => {
+          bytes += length;
+          return bytes < 2 ** 24;
+        });
+      },
+    })),
+  },
 ];

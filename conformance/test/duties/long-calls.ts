@@ -42,13 +42,13 @@ export const longCalls: Duty[] = [
     flaw: () => {
       let lock = Promise.resolve();
       return (sound) => ({
-        write([commit]) {
-          const checks = commit.checks.filter(
-            ({ name, condition }) => sound.readNow(name)?.version !== condition.version,
-          );
+        write(commits) {
+          const fails = ({ name, condition }) => sound.readNow(name)?.version !== condition.version;
+          const judged = commits.map((one) => ({ ...one, checks: one.checks.filter(fails) }));
           lock = lock.then(async () => {
-            if (commit.mutations.length > 1000) await new Promise((done) => setTimeout(done, 500));
-            return sound.write([{ ...commit, checks }]);
+            if (commits[0].mutations.length > 1000)
+              await new Promise((done) => setTimeout(done, 500));
+            return sound.write(judged);
           });
           return lock;
         },

@@ -215,4 +215,16 @@ export const sizes: Duty[] = [
       sound.count(request.ranges, 50_000).next ? { entries: [], more: false } : scan(request),
     ),
   },
+  {
+    duty: "A read is one snapshot",
+    mistake: "fetches a value that is too long for a document after its row",
+    fails: "a value of 16 MiB and its version",
+    says: /A look beside an overwrite/,
+    flaw: around("read", async (read, names) => {
+      const [row] = read(names);
+      if (!(row?.data.length > 15e6)) return [row];
+      await turn();
+      return [{ ...row, data: read(names)[0].data }];
+    }),
+  },
 ];

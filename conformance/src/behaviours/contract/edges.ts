@@ -117,6 +117,22 @@ export const edges: readonly Case[] = [
     );
   }),
 
+  modelled(
+    "20 MB of names in one call are all stored, listed, hinted at and logged",
+    async (subject) => {
+      const names = keys(noise(2000), 10_000);
+      const checks = names.map((name) => check(name, "absent"));
+      await subject.perform(writes.write([commit(names.map((name) => set(name)))]));
+      await subject.settle();
+      await subject.performAll([
+        reads.read(names),
+        reads.scan({ ...WHOLE, values: false }),
+        writes.write([commit([], checks)]),
+        writes.erase([EVERYTHING]),
+      ]);
+    },
+  ),
+
   modelled("any character or word may stand in a value or a meta", async (subject) => {
     const texts = [...WORDS, ...CHARACTERS.flatMap((one) => [one, `a${one}${one}b`])];
     await assertKept(subject, [

@@ -173,17 +173,14 @@ export const longCalls: readonly Case[] = [
       "a call that has waited for a commit judges expiry afterwards",
       async (client, rival, context) => {
         const reader = new Client(await context.connect());
-        const [clocks, renewed, counted] = [..."erc"].map((stem) => keys(stem, 40)) as [
-          string[],
-          string[],
-          string[],
-        ];
+        const [clocks, replaced] = [keys("e", 40), keys("s", 40)];
+        const [renewed, counted] = [keys("r", 40), keys("c", 40)];
         const version = await client.apply(
           clocks.map((name, at) => set(name, { ttl: Math.ceil(1.25 ** at) })),
         );
         const instants = (await client.read(clocks)).map((entry) => entry?.expiresAt ?? LONG_AGO);
         const slow = commit([
-          set(K),
+          ...[K, ...replaced].map((name) => set(name)),
           ...[renewed, counted].flatMap((names) =>
             names.map((name, at) =>
               set(name, { kind: "json", data: "7", expiresAt: instants[at] }),
@@ -191,30 +188,29 @@ export const longCalls: readonly Case[] = [
           ),
           ...keys("k", 30_000).map((name) => set(name)),
         ]);
-        const checks = [
-          check(K, { version: slow.version }),
-          ...clocks.map((name) => check(name, { version })),
-        ];
+        // One that finds its key there has come after the slow commit.
+        const commits = clocks.map((name, at) =>
+          commit([set(replaced[at] as string)], [check(name, { version })]),
+        );
         /** How many of the instants were seen to have passed before the slow commit took effect. */
         let passed = 0;
         const queue = () =>
           Promise.all([
-            client.commit(commit([set(K)], checks)),
+            client.write(commits),
             client.expire(renewed.map((name) => renew(name, { ifVersion: slow.version }))),
             client.increment(counted.map((name) => add(name, [1]))),
           ]);
-        const [, [outcome, renewals, sums]] = await observing(
+        const [, [outcomes, renewals, sums]] = await observing(
           () => Promise.all([rival.commit(slow), turns(2).then(queue)]),
           async () => {
+            // A backend in this process would otherwise be done before any time has passed.
+            for (const end = performance.now() + 10; performance.now() < end; );
             const found = await reader.read(clocks);
             if (!(await reader.get(K))) passed = found.findLastIndex((entry) => !entry) + 1;
           },
         );
-        const conflicts = outcome.ok ? [] : outcome.conflicts;
         const tookForLive = {
-          commit:
-            !conflicts.includes(K) &&
-            clocks.slice(0, passed).some((name) => !conflicts.includes(name)),
+          commit: outcomes.slice(0, passed).some((outcome) => outcome.ok && outcome.existed[0]),
           expire: renewals.slice(0, passed).includes(true),
           increment: sums.slice(0, passed).includes(7),
         };

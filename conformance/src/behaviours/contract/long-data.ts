@@ -83,15 +83,39 @@ export const longData: readonly Case[] = [
   }),
 
   about("expire")("a long value outlasts the expiry that it had", async (client, rival) => {
-    const [names, data, ttl] = [keys("k", 2), noise(2 * MIB), 1500];
-    await client.apply(names.map((name) => set(name, { data, ttl })));
+    const [names, text] = [keys("k", 3), noise(16 * MIB)];
+    const values = [2 * MIB, 2 * MIB, 16 * MIB].map((size) => text.slice(0, size));
+    await client.apply(names.map((name, at) => set(name, { data: values[at], ttl: 2500 })));
+    const ended = outlive(2500);
     const answers = await client.expire(
       names.map((name, at) => renew(name, at ? { ttl: HOUR } : {})),
     );
-    await outlive(ttl);
+    await ended;
     await rival.sweepAll();
-    for (const name of names.filter((_, at) => answers[at]))
-      assertData("After its old expiry", await rival.get(name), data);
+    for (const [at, name] of names.entries())
+      if (answers[at])
+        assertData("After its old expiry", await rival.get(name), values[at] as string);
+  }),
+
+  direct("a value of 16 MiB and its version are seen together", async (client, rival) => {
+    const dataOf = (version: string): string => version.repeat((16 * MIB) / version.length);
+    const store = (version: string): Promise<unknown> =>
+      rival.commit(commit([set(K, { data: dataOf(version) })], [], version));
+    await store("v0");
+    for (const [at, look] of [
+      () => client.get(K),
+      async () => (await client.scan()).entries[0],
+    ].entries()) {
+      await observing(
+        async () => {
+          for (const letter of "abc") await store(letter + at);
+        },
+        async () => {
+          const entry = await look();
+          assertData("A look beside an overwrite", entry, dataOf(entry?.version ?? "v"));
+        },
+      );
+    }
   }),
 
   direct("meta of 65,536 bytes is whole, also after an increment or an expire", async (client) => {

@@ -9,22 +9,11 @@ import {
 } from "@keygrove/core/adapter";
 import { assertOneCommit, assertSameList } from "../../direct/assertions.js";
 import { about, large } from "../../direct/cases.js";
-import { CHANGEABLE } from "../../direct/changes.js";
+import { CHANGEABLE, changesBy } from "../../direct/changes.js";
 import { ample, Client, decoded, WHOLE } from "../../direct/client.js";
-import { interleavings } from "../../direct/interleavings.js";
+import { interleavings, turns } from "../../direct/interleavings.js";
 import { logging, readsOf } from "../../direct/moving.js";
-import {
-  add,
-  check,
-  commit,
-  key,
-  keys,
-  LONG_AGO,
-  only,
-  remove,
-  renew,
-  set,
-} from "../../direct/records.js";
+import { check, commit, key, keys, LONG_AGO, remove, set } from "../../direct/records.js";
 import type { Case } from "../../suite/case.js";
 import { intercepted } from "../../suite/intercept.js";
 import { HOUR, LONGEST_NAME, MIB, textOf, times } from "../../suite/samples.js";
@@ -195,27 +184,21 @@ export const migration: readonly Case[] = [
   }),
 
   withMigration("no member changes a key once a pause is answered", async (moving, app) => {
-    const changes: (() => Promise<unknown>)[] = [
-      () => app.apply([set(K)]),
-      () => app.apply([remove(K)]),
-      () => app.increment([add(K, [1])]),
-      () => app.expire([renew(K, { ttl: HOUR })]),
-      () => app.erase([only(K)]),
-      () => app.evict({ keep: 1 }),
-    ];
+    const { sweep: _, ...changes } = changesBy(app);
+    const [names, reader] = [keys("k", 6), new Client(readsOf(moving) as Connection)];
     await app.apply([set(key("last"), { ttl: 9 * HOUR })]);
     let revision = 0;
     const turn = (access: StoreState["access"]): unknown =>
       moving.writeState(revision, stateAt(++revision, access), ample());
-    for (const change of changes) {
+    for (const change of Object.values(changes)) {
       await interleavings(async (overlap) => {
-        await app.apply([set(K, CHANGEABLE)]);
+        await app.apply(names.map((name) => set(name, CHANGEABLE)));
         const [atPause] = await overlap(
-          async () => (await turn("paused")) && versionIn(moving),
-          // It may well be refused.
-          () => change().catch(() => {}),
+          async () => (await turn("paused")) && reader.versions(names),
+          // A turn apart, so that the pause meets each at another step. They may well be refused.
+          () => Promise.allSettled(names.map((name, at) => turns(at).then(() => change(name)))),
         );
-        assert.equal(await versionIn(moving), atPause, "A key changed in a paused store.");
+        assert.deepEqual(await reader.versions(names), atPause, "A key changed in a paused store.");
         await turn("open");
       });
     }
