@@ -257,25 +257,28 @@ export const stores: Behaviour = {
       assert.equal(await new Client(await neighbour.connect()).count(), 6);
     }),
 
-    ofDrop("drop leaves a new, empty store, and no state", async (context) => {
-      const { connect, closeAll } = context;
-      const client = new Client(await connect());
-      const { drop, migration } = client.connection;
-      if (!drop) return;
-      const names = keys("k", 100_000);
-      await client.apply(names.map((name, at) => set(name, { ttl: at % 2 ? 1 : undefined })));
-      await migration?.writeState(0, { revision: 1, access: "closed", note: "{}" }, ample());
-      await drop.call(client.connection, ample());
-      await closeAll();
-      const later = new Client(await connect());
-      assert.equal((await later.connection.migration?.readState(ample()))?.state, undefined);
-      assert.deepEqual([await later.count(), await later.sweepAll()], [0, 0]);
-      await later.apply([set(K)]);
-      assert.deepEqual(await later.names(), [K]);
-      if (!context.capabilities.durable) return;
-      await context.restart().then(closeAll);
-      assert.deepEqual(await new Client(await connect()).names(), [K]);
-    }),
+    ofDrop(
+      "drop leaves a new, empty store, with none of 100,000 keys and no state",
+      async (context) => {
+        const { connect, closeAll } = context;
+        const client = new Client(await connect());
+        const { drop, migration } = client.connection;
+        if (!drop) return;
+        const names = keys("k", 100_000);
+        await client.apply(names.map((name, at) => set(name, { ttl: at % 2 ? 1 : undefined })));
+        await migration?.writeState(0, { revision: 1, access: "closed", note: "{}" }, ample());
+        await drop.call(client.connection, ample());
+        await closeAll();
+        const later = new Client(await connect());
+        assert.equal((await later.connection.migration?.readState(ample()))?.state, undefined);
+        assert.deepEqual([await later.count(), await later.sweepAll()], [0, 0]);
+        await later.apply([set(K)]);
+        assert.deepEqual(await later.names(), [K]);
+        if (!context.capabilities.durable) return;
+        await context.restart().then(closeAll);
+        assert.deepEqual(await new Client(await connect()).names(), [K]);
+      },
+    ),
 
     ofDrop("drop leaves the stores whose names look alike", async (context) => {
       for (const suffixes of LOOKALIKES) {
