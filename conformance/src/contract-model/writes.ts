@@ -87,7 +87,7 @@ export function expire(changes: readonly ExpiryChange[]): Call {
     return changes.slice(0, slots.length).map(({ name }, at) => {
       if (slots[at] === undefined) declined.add(name);
       const isOutOfOrder = typeof slots[at] === "boolean" && declined.has(name);
-      return isOutOfOrder ? "an answer after a decline of the same name" : slots[at];
+      return isOutOfOrder ? "an answer after a decline" : slots[at];
     });
   }
   return {

@@ -297,10 +297,17 @@ export const changes: Duty[] = [
   },
   {
     duty: LOG,
-    mistake: "keeps the last 65,536, and says nothing of the rest",
+    mistake: "keeps the last 131,072, and says nothing of the rest",
     fails: "falls 200,000 changes behind",
     says: /by a backlog/,
-    flaw: onLog((log) => ({ read: () => log.read().slice(-65_536) })),
+    flaw: () => (sound) =>
+      onLog(() => {
+        const journal = [];
+        return {
+          start: () => sound.watch({ changed: ([name]) => journal.push(name), missed() {} }),
+          read: () => journal.splice(0).slice(-131_072),
+        };
+      })()(sound),
   },
   {
     duty: LOG,

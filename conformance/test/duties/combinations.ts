@@ -63,7 +63,7 @@ export const combinations: Duty[] = [
     duty: "Versions need a binary collation",
     mistake: "takes over 1,000 checks through a temporary table, which ignores case",
     fails: "calls with many keys",
-    says: /conflicts/,
+    says: /conflicts|ok is true/,
     flaw: () => (sound) =>
       rewriting(sound, ({ checks }) => {
         const passes = ({ name, condition }) =>

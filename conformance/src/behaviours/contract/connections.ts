@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { setTimeout as sleep } from "node:timers/promises";
 import { type Connection, deadlineIn } from "@keygrove/core/adapter";
 import { modelled, observed } from "../../contract-model/cases.js";
 import { write } from "../../contract-model/writes.js";
@@ -26,6 +27,8 @@ export const connections: readonly Case[] = [
     // Short, so that a timer which a call has left running ends while the case waits.
     const soon = () => deadlineIn(5000);
     await context.closeAll();
+    // What has just been closed may take a moment to go, and would then hide as much.
+    await sleep(100);
     const before = process.getActiveResourcesInfo().length;
     for (let round = 0; round < CONNECTIONS; round++) {
       const connection = await context.connect();
