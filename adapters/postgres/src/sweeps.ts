@@ -86,8 +86,10 @@ export class Sweeps {
     this.#hasRights = maySweep === "t";
     if (!this.#hasRights || !due) return Number.POSITIVE_INFINITY;
     const rest = this.#rest.remaining();
-    const wasSkipped = Number(due) <= rest - REST_MILLISECONDS;
-    return wasSkipped ? rest : Number(due);
+    const sweptAt = rest - REST_MILLISECONDS;
+    const wasSkipped = Number(due) <= sweptAt;
+    if (!wasSkipped) return Number(due);
+    return rest === 0 ? 0 : Math.min(rest, await this.#firstExpiryAfter(sweptAt, deadline));
   }
 
   /** For the first release's functions, whose writes fail on such a row once its id comes up. */
@@ -101,6 +103,18 @@ export class Sweeps {
     };
     // The store opens without it.
     await this.#runner.transaction(drop, deadlineIn(time), "read").catch(() => {});
+  }
+
+  /** The first expiry that the last sweep cannot have skipped. Both times are milliseconds from now. */
+  async #firstExpiryAfter(instant: number, deadline: Deadline): Promise<number> {
+    const { schema, store } = this.#sql;
+    const [[due] = []] = await this.#runner.read(
+      `SELECT expires_at - ${NOW} FROM ${schema}.keygrove_entries
+       WHERE store = $1 AND expires_at > (SELECT ${NOW} + $2::bigint) ORDER BY expires_at LIMIT 1`,
+      [store, Math.ceil(instant)],
+      deadline,
+    );
+    return due ? Number(due) : Number.POSITIVE_INFINITY;
   }
 
   /** Asks apart while the answer is not known to be yes: naming a table takes the right to read it. */

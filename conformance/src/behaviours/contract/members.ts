@@ -236,6 +236,10 @@ export const members: readonly Case[] = [
     await outlive(MOMENT);
     await assertDueIn(0);
     await assertDueIn(0);
+    // A key that had expired before the last sweep must not hide one that expires next.
+    await client.sweepAll();
+    await rival.apply([set(A, { expiresAt: LONG_AGO }), set(K, { ttl: 200 })]);
+    await assertDueIn(240);
   }),
 
   direct("what a connection says of itself is usable", async (client, rival, { another }) => {
