@@ -77,6 +77,20 @@ test("nor is it on a server that is not durable", async () => {
   expect(await count()).toBe(3);
 });
 
+test("nor if that server's reply is there before the event loop has turned", async () => {
+  // Queued before the suite can queue its own, as a reply that the poll phase finds would be.
+  const early = (sound, ...rest) => {
+    const reply = new Promise(setImmediate);
+    return {
+      ...dropsAll(sound, ...rest),
+      scan: (request) => reply.then(() => sound.scan(request)),
+    };
+  };
+  const { adapter, count } = await inUse(early, false);
+  await runCase(clears, { adapter });
+  expect(await count()).toBe(3);
+});
+
 test("in memory it is tried unasked", async () => {
   const { adapter } = await inUse(dropsAll, false);
   await expect(runCase(clears, { adapter })).rejects.toThrow("drop on one store changed another");

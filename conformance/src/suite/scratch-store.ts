@@ -1,6 +1,7 @@
 import { detach, KeygroveError, openStore, type Store } from "@keygrove/core";
 import { type Adapter, type Awaitable, type Connection, deadlineIn } from "@keygrove/core/adapter";
 import { Client } from "../direct/client.js";
+import { microtasks } from "../direct/interleavings.js";
 import type { Context, HandleOptions, NeighbourOptions, Target } from "./context.js";
 import { intercepted, withConnect } from "./intercept.js";
 
@@ -195,16 +196,15 @@ export class ScratchStore {
   }
 }
 
-/** A backend that is not durable may still be a server, but no server answers within one turn of the event loop. */
+/** A backend that is not durable may still be a server, but no reply comes in while microtasks run. */
 async function isInThisProcess(adapter: Adapter): Promise<boolean> {
   if (adapter.capabilities.durable) return false;
   const client = await Client.connect(adapter);
-  const turn = new Promise<boolean>((resolve) => setImmediate(() => resolve(false)));
   const answer = client.names({ limit: 1 }).then(
     () => true,
     () => false,
   );
-  const isAtOnce = await Promise.race([turn, answer]);
+  const isAtOnce = await Promise.race([answer, microtasks(1000).then(() => false)]);
   await answer;
   await client.connection.close();
   return isAtOnce;
