@@ -11,7 +11,7 @@ import {
 } from "@keygrove/core/adapter";
 import { inOrder } from "../direct/client.js";
 import { keys, only } from "../direct/records.js";
-import { MIB, times } from "../suite/samples.js";
+import { MIB, MOST_ITEMS, times } from "../suite/samples.js";
 import { Contents } from "./contents.js";
 import { drawRanges } from "./names.js";
 import type { Random } from "./random.js";
@@ -20,7 +20,6 @@ import type { Subject } from "./subject.js";
 
 const SIZES: readonly number[] = edgesUpTo(MIB);
 const COUNTS: readonly number[] = edgesUpTo(1100);
-const MOST_ITEMS: number = 512;
 const ALPHABETS: readonly string[] = ["0123456789", "01e-", "aA", "-_", "0123456789abcdefXYZ_-"];
 
 /** Draws the inputs of one store's calls. */

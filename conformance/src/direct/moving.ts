@@ -49,14 +49,21 @@ export async function logging<T>(
   }
 }
 
+/** Renews the lease and reads the log. After a gap it starts the log again, and gives undefined. */
+export async function readLog(log: ChangeLog | undefined): Promise<readonly string[] | undefined> {
+  const logged = (await log?.renew(ample())) ? await log?.read(ample()) : undefined;
+  if (logged === undefined) await log?.start(ample());
+  return logged;
+}
+
 /** Asserts that the next read of the log has these names, or says that it cannot give them all. */
 export async function assertLogged(
   log: ChangeLog | undefined,
   kind: string,
   names: readonly string[],
 ): Promise<void> {
-  const logged = (await log?.renew(ample())) ? await log?.read(ample()) : undefined;
-  if (logged === undefined) return log?.start(ample());
+  const logged = await readLog(log);
+  if (logged === undefined) return;
   const known = new Set(logged);
   const lost = names.filter((name) => !known.has(name));
   const problem = `The log lacks ${lost.length} changes by ${kind}, such as ${quote(lost[0] ?? "")}, and does not say so.`;

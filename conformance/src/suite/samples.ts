@@ -8,6 +8,9 @@ export const HOUR: number = 3_600_000;
 /** Bytes in a mebibyte. */
 export const MIB: number = 1024 * 1024;
 
+/** The most commits, increments or expiry changes of one call. */
+export const MOST_ITEMS: number = 512;
+
 /** Its sort key has 2,048 bytes, and each of them takes three in the name. */
 export const LONGEST_NAME: string = `/${"%7F".repeat(2048)}`;
 

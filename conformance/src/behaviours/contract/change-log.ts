@@ -5,7 +5,7 @@ import { CHANGEABLE, changesBy } from "../../direct/changes.js";
 import { ample, Client } from "../../direct/client.js";
 import { interleavings, observing } from "../../direct/interleavings.js";
 import { listening } from "../../direct/listener.js";
-import { assertLogged, logging } from "../../direct/moving.js";
+import { assertLogged, logging, readLog } from "../../direct/moving.js";
 import { add, between, key, keys, PARTITION, remove, renew, set } from "../../direct/records.js";
 import { type Case, rule } from "../../suite/case.js";
 import { Gate } from "../../suite/gate.js";
@@ -64,10 +64,7 @@ export const changeLog: readonly Case[] = [
             let isHeard = false;
             async function follow(): Promise<void> {
               await client.apply([set(key("small"))]);
-              const logged = (await follower?.renew(ample()))
-                ? await follower?.read(ample())
-                : undefined;
-              if (!logged) await follower?.start(ample());
+              const logged = await readLog(follower);
               isHeard ||= logged?.includes(names[0] as string) ?? true;
             }
             await observing(() => app.apply(names.map((name) => set(name))), follow);

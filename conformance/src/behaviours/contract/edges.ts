@@ -20,10 +20,9 @@ import {
   set,
 } from "../../direct/records.js";
 import type { Case } from "../../suite/case.js";
-import { HOUR, MIB, noise, textOf, times } from "../../suite/samples.js";
+import { HOUR, MIB, MOST_ITEMS, noise, textOf, times } from "../../suite/samples.js";
 
 const NUMBER = { kind: "json", data: "1" } as const;
-const MOST_ITEMS: number = 512;
 
 function inParts<T>(items: readonly T[], size: number): T[][] {
   return times(Math.ceil(items.length / size), (at) => items.slice(at * size, (at + 1) * size));

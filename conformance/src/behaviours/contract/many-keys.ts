@@ -17,10 +17,9 @@ import {
   set,
 } from "../../direct/records.js";
 import type { Case } from "../../suite/case.js";
-import { HOUR, outlive, times } from "../../suite/samples.js";
+import { HOUR, MOST_ITEMS, outlive, times } from "../../suite/samples.js";
 
 const MOST_KEYS: number = 100_000;
-const MOST_COMMITS: number = 512;
 
 /** The first, the last and some between, which lie in different chunks of any size. */
 function landmarks(names: readonly string[]): string[] {
@@ -227,7 +226,7 @@ export const manyKeys: readonly Case[] = [
   }),
 
   direct("in a write of 512 commits each builds on the last", async (client) => {
-    const [chain, logs] = [key("chain"), keys("log", MOST_COMMITS)];
+    const [chain, logs] = [key("chain"), keys("log", MOST_ITEMS)];
     const fails = (at: number): boolean => at % 50 === 7;
     let version = await client.apply([set(chain)]);
     const commits = logs.map((log, at) => {
@@ -251,9 +250,9 @@ export const manyKeys: readonly Case[] = [
   }),
 
   about("increment")("512 increments, and 512 amounts in one, all count", async (client) => {
-    const names = keys("k", MOST_COMMITS);
+    const names = keys("k", MOST_ITEMS);
     await client.apply(names.map((name, at) => set(name, { kind: "json", data: `${at}` })));
-    const amountsOf = (at: number): number[] => times(at === 0 ? MOST_COMMITS : 1, () => 3);
+    const amountsOf = (at: number): number[] => times(at === 0 ? MOST_ITEMS : 1, () => 3);
     const increments = names.map((name, at) => add(name, amountsOf(at)));
     const answers = await client.increment(increments.toReversed());
     const before = answers.toReversed();
@@ -274,7 +273,7 @@ export const manyKeys: readonly Case[] = [
   }),
 
   about("expire")("each of 512 expiry changes gets its own answer", async (client) => {
-    const names = keys("k", MOST_COMMITS);
+    const names = keys("k", MOST_ITEMS);
     await client.apply(names.filter((_, at) => at % 3 > 0).map((name) => set(name)));
     const soon = Date.now() + HOUR;
     const changes = names.map((name, at) => renew(name, { expiresAt: soon + at }));
