@@ -1,9 +1,10 @@
 import { openStore } from "@keygrove/core";
-import { EVERYTHING } from "@keygrove/core/adapter";
+import { EVERYTHING, KeygroveError } from "@keygrove/core/adapter";
 import { expect, test, vi } from "vitest";
 import { commit, set } from "../src/direct/records.js";
 import { behaviours, conformance, runCase } from "../src/index.js";
 import { rule } from "../src/suite/case.js";
+import { withConnect } from "../src/suite/intercept.js";
 import { server } from "./duties/stores.js";
 
 const clears = rule("", async ({ store }) => void (await store.clear()));
@@ -94,6 +95,23 @@ test("nor if that server's reply is there before the event loop has turned", asy
 test("in memory it is tried unasked", async () => {
   const { adapter } = await inUse(dropsAll, false);
   await expect(runCase(clears, { adapter })).rejects.toThrow("drop on one store changed another");
+});
+
+test("a server that goes away during the proof is reported as that, and not as harm", async () => {
+  let isDown = false;
+  const { adapter } = await inUse(() => ({
+    drop() {
+      isDown = true;
+    },
+  }));
+  const refusing = (name) =>
+    withConnect(adapter(name), (deadline) => {
+      if (isDown) throw new KeygroveError("UNAVAILABLE", "The server is down.");
+      return adapter(name).connect(deadline);
+    });
+  await expect(runCase(clears, { adapter: refusing, disposable: true })).rejects.toThrow(
+    "The server is down.",
+  );
 });
 
 test("a store that is only cleared keeps no expired entry", async () => {

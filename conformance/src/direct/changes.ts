@@ -1,10 +1,10 @@
 import type { Content } from "@keygrove/core/adapter";
 import { HOUR, outlive } from "../suite/samples.js";
 import type { Client } from "./client.js";
-import { add, only, remove, renew, set } from "./records.js";
+import { add, NUMBER, only, remove, renew, set } from "./records.js";
 
 /** What a key must hold for each of `changesBy` but the sweep to change it. */
-export const CHANGEABLE: Partial<Content> = { ttl: HOUR, kind: "json", data: "1" };
+export const CHANGEABLE: Partial<Content> = { ...NUMBER, ttl: HOUR };
 
 /**
  * Every way to change a key. Each gives something false if it made no change. The eviction needs

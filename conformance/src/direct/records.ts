@@ -16,6 +16,9 @@ import { numbered } from "../suite/samples.js";
 /** An `expiresAt` that has passed on any clock. */
 export const LONG_AGO: number = 1000;
 
+/** A value that an increment can add to. */
+export const NUMBER = { kind: "json", data: "1" } as const;
+
 /** A name in the one partition that the direct cases use, so that they suit every backend. */
 export function key(part: string): string {
   return `p/-/${part}`;

@@ -1,7 +1,6 @@
 // The suite shares a backend with other people's data. Before it clears or drops a store of its own,
 // it shows on two more that the adapter keeps such calls to the store that they are made on.
 import { randomUUID } from "node:crypto";
-import type { Entry } from "@keygrove/core/adapter";
 import { ample, Client } from "../direct/client.js";
 import { key, only, remove, set } from "../direct/records.js";
 import type { Context } from "./context.js";
@@ -38,10 +37,8 @@ export async function proveIsolation(scratch: ScratchStore, context: Context): P
   removal.means = "close";
   const acting = await context.another();
   await Promise.all([context.closeAll(), acting.closeAll()]);
-  const [actor, bystander] = [
-    new Client(await acting.connect()),
-    new Client(await context.connect()),
-  ];
+  const actor = new Client(await acting.connect());
+  let bystander = new Client(await context.connect());
   const witness = key(randomUUID());
   const stateOf = async (): Promise<unknown> =>
     (await bystander.connection.migration?.readState(ample()))?.state?.revision;
@@ -51,15 +48,16 @@ export async function proveIsolation(scratch: ScratchStore, context: Context): P
     await bystander.apply([remove(witness)]).catch(() => {});
     return false;
   }
-  let witnessed = (): Promise<Entry | undefined> => bystander.get(witness);
+
   /** A call that fails in another way is left to the cases. */
   async function assertHarmless(name: string, call: () => unknown): Promise<void> {
     const answer = await (async () => call())().catch(() => undefined);
-    const isIntact = await witnessed().then(
-      (entry) => entry?.version === version,
-      () => false,
-    );
-    if (isIntact && answer !== "strayed") return;
+    await assertIntact(name, answer === "strayed");
+  }
+
+  async function assertIntact(name: string, hasStrayed: boolean = false): Promise<void> {
+    const found = await bystander.get(witness).catch(() => undefined);
+    if (found?.version === version && !hasStrayed) return;
     removal.means = "close";
     await bystander.apply([remove(witness)]).catch(() => {});
     throw new IsolationError(name);
@@ -85,12 +83,11 @@ export async function proveIsolation(scratch: ScratchStore, context: Context): P
     return (await stateOf()) !== before && "strayed";
   });
   removal.means = wanted;
+  const { durable } = context.capabilities;
   // An open connection may go on answering from memory, or from a file that has been deleted.
-  if (context.capabilities.durable) {
-    await context.closeAll();
-    witnessed = async () => new Client(await context.connectAnew()).get(witness);
-  }
-  const last = wanted === "drop" && actor.connection.drop ? "drop" : "A clear";
-  await assertHarmless(last, () => scratch.removeNeighbours());
+  if (durable) await context.closeAll();
+  await scratch.removeNeighbours().catch(() => {});
+  if (durable) bystander = new Client(await context.connectAnew());
+  await assertIntact(wanted === "drop" && actor.connection.drop ? "drop" : "A clear");
   return true;
 }

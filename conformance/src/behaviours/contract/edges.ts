@@ -14,6 +14,7 @@ import {
   key,
   keys,
   LONG_AGO,
+  NUMBER,
   only,
   remove,
   renew,
@@ -21,8 +22,6 @@ import {
 } from "../../direct/records.js";
 import type { Case } from "../../suite/case.js";
 import { HOUR, MIB, MOST_ITEMS, noise, textOf, times } from "../../suite/samples.js";
-
-const NUMBER = { kind: "json", data: "1" } as const;
 
 function inParts<T>(items: readonly T[], size: number): T[][] {
   return times(Math.ceil(items.length / size), (at) => items.slice(at * size, (at + 1) * size));

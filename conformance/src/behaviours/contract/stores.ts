@@ -12,6 +12,7 @@ import {
   key,
   keys,
   LONG_AGO,
+  NUMBER,
   remove,
   renew,
   set,
@@ -21,7 +22,6 @@ import type { Context } from "../../suite/context.js";
 import { HOUR, times } from "../../suite/samples.js";
 
 const [A, B, K] = [key("a"), key("b"), key("k")];
-const NUMBER = { kind: "json", data: "1" } as const;
 
 /** What is left of a store name's 128 bytes after the random part. */
 const LONGEST_SUFFIX: number = 104;

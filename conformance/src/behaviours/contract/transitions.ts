@@ -14,6 +14,7 @@ import {
   commit,
   key,
   LONG_AGO,
+  NUMBER,
   only,
   PARTITION,
   remove,
@@ -60,7 +61,6 @@ const GZIP = Uint8Array.of(
   0,
 );
 const LEASE: string = '{"spared":"1"}';
-const NUMBER = { kind: "json", data: "1" } as const;
 
 /** What each key is before the change. The names are those that a collation would confuse. */
 const BEFORE: Readonly<Record<string, Contents>> = {
