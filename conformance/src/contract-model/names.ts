@@ -26,6 +26,14 @@ export function namesOf(inputs: readonly KeyInput[]): string[] {
   );
 }
 
+/** Names with a control character that is not escaped, as only a namespace allows. */
+export const UNESCAPED_NAMES: readonly string[] = namesOf(
+  CHARACTERS.filter((one) => /\p{Cc}/u.test(one)).flatMap((one) => [
+    { namespace: "user", parts: [`a${one}`] },
+    { namespace: "user", parts: [`a${one}b`] },
+  ]),
+);
+
 /** A few names that are easily taken for each other, most of them in one partition. */
 export function drawFamily(random: Random, stress: Stress): string[] {
   const part = (): string =>

@@ -45,6 +45,13 @@ export const edges: Duty[] = [
     }),
   },
   {
+    duty: "A namespaced name may hold any character",
+    mistake: "keeps names as C strings, which end at NUL",
+    fails: "may stand in a name",
+    says: /user:\/a/,
+    flaw: onName((name) => name.replace(/\0.*/s, "")),
+  },
+  {
     duty: "A commit is applied whole",
     mistake: "takes the size of its last chunk by a remainder, which is 0 for a full one",
     fails: "any number of items",

@@ -1,7 +1,7 @@
 // Most calls have one item, and many adapters have a shorter path, or a cache, for just those.
 import type { Content } from "@keygrove/core/adapter";
 import { modelled } from "../../contract-model/cases.js";
-import { namesOf } from "../../contract-model/names.js";
+import { namesOf, UNESCAPED_NAMES } from "../../contract-model/names.js";
 import * as reads from "../../contract-model/reads.js";
 import { CHARACTERS, edgesUpTo, WORDS } from "../../contract-model/samples.js";
 import * as writes from "../../contract-model/writes.js";
@@ -19,7 +19,8 @@ export const alone: readonly Case[] = [
       "\x7f".repeat(bytes),
     ]);
     const parts = [...WORDS, ...CHARACTERS.map((one) => `a${one}`), ...long];
-    for (const [at, name] of namesOf(parts.map((part) => [part])).entries()) {
+    const names = [...namesOf(parts.map((part) => [part])), ...UNESCAPED_NAMES];
+    for (const [at, name] of names.entries()) {
       const ranges = [only(name)];
       await subject.performAll([
         writes.write([commit([set(name, { kind: "json", data: "1" })])]),

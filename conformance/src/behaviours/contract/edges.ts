@@ -1,7 +1,7 @@
 // A mistake at one length, one count or one character is missed by any sample, so these take them all.
 import { type Content, EVERYTHING, sortKey } from "@keygrove/core/adapter";
 import { modelled } from "../../contract-model/cases.js";
-import { namesOf } from "../../contract-model/names.js";
+import { namesOf, UNESCAPED_NAMES } from "../../contract-model/names.js";
 import * as reads from "../../contract-model/reads.js";
 import { CHARACTERS, edgesUpTo, WORDS } from "../../contract-model/samples.js";
 import type { Subject } from "../../contract-model/subject.js";
@@ -152,7 +152,7 @@ export const edges: readonly Case[] = [
       namesOf(["a", ...parts].map((part) => ({ major: ["p"], minor: [part] }))),
     );
     // Whole names, which may meet an adapter's own bookkeeping. Each is a partition.
-    const wholes = namesOf([...WORDS, ...CHARACTERS].map((part) => [part]));
+    const wholes = namesOf([...WORDS, ...CHARACTERS].map((part) => [part])).concat(UNESCAPED_NAMES);
     for (const change of [set, remove]) {
       await subject.perform(writes.write(wholes.map((name) => commit([change(name)]))));
       await subject.settle();

@@ -51,7 +51,8 @@ export interface Adapter {
 
 /**
  * One handle's link to a backend. The Store has validated and encoded everything that arrives here.
- * It may send the same objects again, so change none of them, nor anything that was given back.
+ * It may send the same objects again, so change none of them, nor anything that was given back: a
+ * driver's reused buffer must be copied.
  *
  * **Calls overlap**, on one connection as between several, and each must be atomic by itself. The
  * Store orders one handle's calls on a key, but `sweep`, `evict` and the calls of locks and caches
@@ -64,7 +65,8 @@ export interface Adapter {
  * **Names** are canonical, so two names are one key only if they are equal strings. Where order is
  * needed, `sortKey(name)` gives it and `nameOf` reverses it. Names, sort keys and versions all need
  * a binary collation: case, accents and trailing spaces count. A name has up to 6,145 bytes, and its
- * sort key up to 2,048.
+ * sort key up to 2,048. A namespaced name, such as `user:/a`, may hold any character, NUL and line
+ * breaks too. A sort key never holds NUL.
  *
  * **Expiry** is judged on the backend's clock, read after any wait for a lock. From `expiresAt` on,
  * an entry is absent to every method, swept or not: it has no version, does not count, and did not
@@ -99,19 +101,24 @@ export interface Connection {
    * when they are as durable as the backend makes them. A commit sees those before it; one whose
    * checks fail changes nothing and does not stop the rest. Commits that share no key need no order.
    *
-   * A call has up to 512 commits, and 64 MiB in all. One commit has up to 100,000 keys, and is atomic
-   * at any size: if the backend limits a statement, use several in one transaction.
+   * A call has up to 512 commits, and 64 MiB of names, data and meta in its mutations. One commit has
+   * up to 100,000 keys, and is atomic at any size: if the backend limits a statement, use several in
+   * one transaction.
    */
   write(commits: readonly Commit[], deadline: Deadline): Awaitable<(Outcome | KeygroveError)[]>;
 
   /**
-   * Reclaims expired entries with all that indexes them, about `limit` at most. Says how many.
-   * A key may be written again at any moment, so test its expiry in the step that deletes it. The keys
-   * below it stay, and so does its place in a change log.
+   * Reclaims expired entries with all that indexes them, about `limit` at most. Says how many, and 0
+   * only if none is left that others have not locked. A key may be written again at any moment, so test
+   * its expiry in the step that deletes it. The keys below it stay, and a change log must still give
+   * its earlier changes.
    */
   sweep(limit: number, deadline: Deadline): Awaitable<number>;
 
-  /** Releases what `connect` took, and nothing that the user passed in or another connection uses. */
+  /**
+   * Releases what `connect` took, and nothing that the user passed in or another connection uses.
+   * Calls that the Store has given up on may still be in flight, and a `connect` may overlap it.
+   */
   close(): Awaitable<void>;
 
   /**
@@ -149,7 +156,8 @@ export interface Connection {
 
   /**
    * Deletes the entries that have an expiry, passed or not, beyond those to keep, and says how many
-   * went. The bound is on the whole store, however many nodes it has. Watchers are told.
+   * went: 0 only if no more can go. The bound is on the whole store, however many nodes it has.
+   * Watchers are told.
    *
    * Two calls at once must not delete more than one would, and none may delete a key that a write has
    * just changed so that it would stay. It runs beside the writes, and those with an expiry get a
@@ -171,16 +179,17 @@ export interface Connection {
   count?(ranges: readonly Range[], limit: number, deadline: Deadline): Awaitable<Tally | undefined>;
 
   /**
-   * Tells `listener` of every later change by any connection, and resolves to the function that stops
-   * it. Sweeps count, and fills need not. A connection may have several listeners.
+   * Tells `listener` of every later change by any connection within a few seconds, and resolves to
+   * the function that stops it. The removal of an expired entry counts, by whatever call, and a fill
+   * need not. A connection may have several listeners.
    * Without it the Store lists each watched subtree again and again.
    */
   watch?(listener: ChangeListener, deadline: Deadline): Awaitable<() => Awaitable<void>>;
 
   /**
    * Milliseconds until `sweep` has work: 0 or less if it has some now, `Infinity` if none is in
-   * sight or this connection may not write. It only reads, and may err on the early side. An idle
-   * handle sends nothing until then. Without it the Store sweeps every few seconds.
+   * sight or this connection lacks the right to write. It only reads, and may err on the early side.
+   * An idle handle sends nothing until then. Without it the Store sweeps every few seconds.
    */
   nextSweep?(deadline: Deadline): Awaitable<number>;
 
@@ -235,6 +244,6 @@ export interface Connection {
 export interface ChangeListener {
   /** These keys were written, deleted or swept, and a read from now on sees it. */
   changed(names: readonly string[]): void;
-  /** Hints may have been lost, and are flowing again. */
+  /** Hints may have been lost, and are flowing again. It stands for any, but the Store then lists all that is watched. */
   missed(): void;
 }

@@ -11,7 +11,10 @@ export interface ChangeLog {
   start(deadline: Deadline): Awaitable<void>;
   /** Extends the lease. False if it had lapsed. */
   renew(deadline: Deadline): Awaitable<boolean>;
-  /** The names logged since the cursor, which moves on. Undefined if they cannot all be given. */
+  /**
+   * All names logged since the cursor, which moves to the end. Undefined if they cannot all be given,
+   * or if a watcher would have been told `missed`. A move must then compare the whole store again.
+   */
   read(deadline: Deadline): Awaitable<readonly string[] | undefined>;
   /** Releases what `start` took. */
   stop?(): void;
@@ -44,6 +47,7 @@ export interface StateReading {
  * The refusal is thrown, or stands in every slot. The check is atomic with the call, also for a commit
  * that has only checks. `watch` goes on working, and `drop` removes the state too.
  *
+ * Each node checks for itself, so while a `writeState` is under way only some slots may be refused.
  * A `writeState` or `fill` that fails may have reached only some nodes. It may then be sent again.
  */
 export interface Migration {
