@@ -6,6 +6,7 @@ import { changes } from "./duties/changes.js";
 import { combinations } from "./duties/combinations.js";
 import { connections } from "./duties/connections.js";
 import { deadlines } from "./duties/deadlines.js";
+import { earlyEnds } from "./duties/early-ends.js";
 import { edges } from "./duties/edges.js";
 import { expiry } from "./duties/expiry.js";
 import { lapses } from "./duties/lapses.js";
@@ -20,7 +21,7 @@ import { flawed } from "./flaw-makers.js";
 
 const DUTIES = [
   ...[reads, writes, expiry, lapses, restarts, connections, stores, deadlines],
-  ...[members, changes, edges, sizes, longCalls, combinations],
+  ...[members, changes, edges, earlyEnds, sizes, longCalls, combinations],
 ].flat();
 const cases = [...contract, generated({ seed: 1, runs: 200 })].flatMap((one) => one.cases);
 const casesOf = ({ fails }) => cases.filter(({ name }) => name.includes(fails));

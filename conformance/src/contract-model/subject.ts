@@ -160,6 +160,15 @@ export class Subject implements Observed {
         await this.perform(call, connection);
   }
 
+  /** After each stage, its hints must have come and the last connection must see what it left. */
+  async performInStages(stages: readonly (readonly Call[])[]): Promise<void> {
+    for (const calls of stages) {
+      await this.performAll(calls);
+      await this.settle();
+      await this.audit(this.connections.at(-1));
+    }
+  }
+
   /** Runs `work`, whose calls may give keys the brief `ttl`, and waits until that has run out. */
   async outliving(ttl: number, work: () => Promise<void>): Promise<void> {
     this.#validUntil = performance.now() + ttl - 10;

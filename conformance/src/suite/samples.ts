@@ -27,6 +27,11 @@ export function times<T>(count: number, make: (index: number) => T): T[] {
   return Array.from({ length: count }, (_, index) => make(index));
 }
 
+/** The items, `size` at a time. */
+export function inParts<T>(items: readonly T[], size: number): T[][] {
+  return times(Math.ceil(items.length / size), (at) => items.slice(at * size, (at + 1) * size));
+}
+
 /** `count` names that start with `stem`, in key order. */
 export function numbered(stem: string, count: number): string[] {
   return times(count, (index) => stem + String(index).padStart(6, "0"));

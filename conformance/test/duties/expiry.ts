@@ -122,4 +122,19 @@ export const expiry: Duty[] = [
       return entries;
     }),
   },
+  {
+    duty: "The clock is read after any wait for a lock",
+    mistake: "reads it when a write joins its queue",
+    fails: "a writeNow has overtaken",
+    says: /a queued write then renewed it/,
+    flaw: () => (sound) => ({
+      writeNow: (commit) => sound.writeNow(commit),
+      async write(commits) {
+        const fails = ({ name, condition }) => sound.readNow(name)?.version !== condition.version;
+        const judged = commits.map((one) => ({ ...one, checks: one.checks.filter(fails) }));
+        await turn();
+        return sound.write(judged);
+      },
+    }),
+  },
 ];

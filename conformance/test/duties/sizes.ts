@@ -1,5 +1,6 @@
+import { partitionOf } from "@keygrove/core/adapter";
 import { onCommit, onContent, onIncrement, onScan, rewriting } from "../flaw-makers.js";
-import { around, chunks, type Duty, deleteAll, namesIn, turn } from "./duty.js";
+import { around, chunks, type Duty, deleteAll, indexingExpiry, namesIn, turn } from "./duty.js";
 
 /** Applies a commit in the parts that `split` makes, each in a transaction of its own. */
 const inParts = (split, pause = turn) =>
@@ -226,5 +227,29 @@ export const sizes: Duty[] = [
       await turn();
       return [{ ...row, data: read(names)[0].data }];
     }),
+  },
+  {
+    duty: "A scan gives the first entries of its ranges",
+    mistake: "gives up after 1,000 partitions in a row with nothing live",
+    fails: "across 10,000 partitions",
+    says: /The page stops before 'm000000'/,
+    flaw: () => {
+      const expiries = new Map();
+      return (sound) => ({
+        write: indexingExpiry(sound, expiries),
+        scan(request) {
+          const { entries, more } = sound.scan(request);
+          const dead = [...expiries.keys()].filter((name) => expiries.get(name) < Date.now());
+          const gapAfter = ({ name }, at) =>
+            new Set(
+              dead.filter((one) => name < one && one < entries[at + 1]?.name).map(partitionOf),
+            );
+          const last = entries.findIndex((entry, at) => gapAfter(entry, at).size >= 1000);
+          return last < 0
+            ? { entries, more }
+            : { entries: entries.slice(0, last + 1), more: false };
+        },
+      });
+    },
   },
 ];

@@ -21,11 +21,7 @@ import {
   set,
 } from "../../direct/records.js";
 import type { Case } from "../../suite/case.js";
-import { HOUR, MIB, MOST_ITEMS, noise, textOf, times } from "../../suite/samples.js";
-
-function inParts<T>(items: readonly T[], size: number): T[][] {
-  return times(Math.ceil(items.length / size), (at) => items.slice(at * size, (at + 1) * size));
-}
+import { HOUR, inParts, MIB, MOST_ITEMS, noise, textOf, times } from "../../suite/samples.js";
 
 /** Stores each content under a key of its own, and looks at them from a new connection. */
 async function assertKept(subject: Subject, contents: readonly Partial<Content>[]): Promise<void> {
@@ -43,7 +39,7 @@ async function useNames(subject: Subject, names: readonly string[]): Promise<voi
   const { version } = first;
   const ranges = names.map(only).sort((a, b) => (a.start < b.start ? -1 : 1));
   const some = ranges.filter((_, at) => at % 2 === 0);
-  const steps = [
+  await subject.performInStages([
     [writes.write([first])],
     [
       writes.write([
@@ -67,12 +63,7 @@ async function useNames(subject: Subject, names: readonly string[]): Promise<voi
       writes.evictAll({ keep: 1, limit: 1000, sparedMetaStart: "{{" }),
     ],
     [writes.write([commit(names.map(remove))])],
-  ];
-  for (const calls of steps) {
-    await subject.performAll(calls);
-    await subject.settle();
-    await subject.audit(subject.connections.at(-1));
-  }
+  ]);
 }
 
 /** Every length, count and character at which a column, a chunk or an escape may go wrong. */

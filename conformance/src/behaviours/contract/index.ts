@@ -5,6 +5,7 @@ import { changeLog } from "./change-log.js";
 import { connections } from "./connections.js";
 import { deadlines } from "./deadlines.js";
 import { durability, lasting } from "./durability.js";
+import { earlyEnds } from "./early-ends.js";
 import { edges } from "./edges.js";
 import { evict } from "./evict.js";
 import { expiry } from "./expiry.js";
@@ -13,6 +14,7 @@ import { lapses } from "./lapses.js";
 import { longCalls } from "./long-calls.js";
 import { longData } from "./long-data.js";
 import { manyKeys } from "./many-keys.js";
+import { manyPartitions } from "./many-partitions.js";
 import { members } from "./members.js";
 import { migration } from "./migration.js";
 import { reads } from "./reads.js";
@@ -37,6 +39,9 @@ export const contract: readonly Behaviour[] = [
   stores,
   deadlines,
   { name: "optional members", cases: [...members, ...evict, ...hints, ...migration, ...changeLog] },
-  { name: "edges", cases: [...edges, ...alone] },
-  { name: "largest inputs", cases: [...[...longData, ...manyKeys].map(lasting), ...longCalls] },
+  { name: "edges", cases: [...edges, ...alone, ...earlyEnds] },
+  {
+    name: "largest inputs",
+    cases: [...[...longData, ...manyKeys].map(lasting), ...manyPartitions, ...longCalls],
+  },
 ];

@@ -156,7 +156,7 @@ export interface Connection {
 
   /**
    * Deletes the entries that have an expiry, passed or not, beyond those to keep, and says how many
-   * went: 0 only if no more can go. The bound is on the whole store, however many nodes it has.
+   * went: 0 only if no more must go. The bound is on the whole store, however many nodes it has.
    * Watchers are told.
    *
    * Two calls at once must not delete more than one would, and none may delete a key that a write has

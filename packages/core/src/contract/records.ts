@@ -136,7 +136,10 @@ export interface Eviction {
   readonly keep: number;
   /** About how many to delete at most. At least 1. */
   readonly limit: number;
-  /** Of the rest, a live one whose meta starts with this ASCII text stays as well. It has a lease, such as a lock's. */
+  /**
+   * An entry beyond `keep` whose meta starts with this ASCII text has a lease, such as a lock's, and
+   * stays as well. Once it has expired, it may go or be left to `sweep`.
+   */
   readonly sparedMetaStart: string;
 }
 
