@@ -149,4 +149,19 @@ export const reads: Duty[] = [
       };
     },
   },
+  {
+    duty: "A read gives the entry of each name",
+    mistake: "encodes a name into a buffer that grows only if it was filled to the last byte",
+    fails: "longer than any before",
+    says: /wide characters, by name/,
+    flaw: () => (sound) => {
+      let buffer = Buffer.alloc(256);
+      return {
+        readNow(name) {
+          while (buffer.write(name) === buffer.length) buffer = Buffer.alloc(2 * buffer.length);
+          return sound.readNow(buffer.toString("utf8", 0, buffer.write(name)));
+        },
+      };
+    },
+  },
 ];

@@ -50,15 +50,19 @@ const callsThatChangeNothing = (): Call[] => [
   writes.fill(5, []),
 ];
 
+async function repeat(turn: (round: number) => Promise<unknown>): Promise<void> {
+  for (let round = 0; round < ROUNDS; round++) await turn(round);
+}
+
 /** Each way for a call to end early, more often than a backend has sessions or readers. */
 export const earlyEnds: readonly Case[] = [
   modelled("a call that stops early or changes nothing keeps no resource", async (subject) => {
     await subject.perform(writes.write([commit(keys("k", 20).map((name) => set(name)))]));
-    for (let round = 0; round < ROUNDS; round++) {
-      await subject.performAll([writes.write([change()]), ...callsThatChangeNothing()]);
-      for (const look of looks())
-        await subject.perform(look, subject.first, endingAfter(round % 3));
-    }
+    // One kind at a time, or a garbage collection would release what some drivers were not given back.
+    for (const call of callsThatChangeNothing())
+      await repeat(() => subject.performAll([writes.write([change()]), call]));
+    for (const look of looks())
+      await repeat((round) => subject.perform(look, subject.first, endingAfter(round % 3)));
     await subject.audit(subject.connections.at(-1));
   }),
 
@@ -69,10 +73,8 @@ export const earlyEnds: readonly Case[] = [
         writes.write([commit(keys("k", 20).map((name) => set(name)))]),
         writes.writeState(0, { revision: 1, access: "paused", note: "{}" }),
       ]);
-      for (let round = 0; round < ROUNDS; round++) {
-        const fill = writes.fill(1, [change()]);
-        await subject.performAll([fill, ...looks("migration"), ...callsThatChangeNothing()]);
-      }
+      const calls = [...looks("migration"), ...callsThatChangeNothing()];
+      await repeat(() => subject.performAll([writes.fill(1, [change()]), ...calls]));
       await subject.perform(writes.writeState(1, { revision: 2, access: "open", note: "{}" }));
       await subject.audit(subject.connections.at(-1));
     }),

@@ -1,7 +1,12 @@
 import assert from "node:assert/strict";
 import { randomUUID } from "node:crypto";
 import type { Entry, Scan } from "@keygrove/core/adapter";
-import { assertData, assertOneCommit, assertSameList } from "../../direct/assertions.js";
+import {
+  assertData,
+  assertOneCommit,
+  assertSameEntries,
+  assertSameList,
+} from "../../direct/assertions.js";
 import { direct, large } from "../../direct/cases.js";
 import { type Client, inOrder } from "../../direct/client.js";
 import { interleavings } from "../../direct/interleavings.js";
@@ -44,6 +49,28 @@ export const reads: readonly Case[] = [
         (await rival.scan({ values: false })).entries.map((entry) => [entry.name, entry.version]),
         stored.map(({ name }) => [name, version]),
       );
+    }
+  }),
+
+  // Early in the suite, since a buffer that has grown in one case stays large for the rest.
+  direct("names and values may each be longer than any before", async (client) => {
+    for (let count = 2; count < 500; count = Math.ceil(1.2 * count)) {
+      // A buffer that was sized in characters ends inside one, at each of its bytes in turn.
+      const text = "a".repeat(count % 4) + "😀".repeat(count);
+      const [name, meta] = [key(text), JSON.stringify({ text })];
+      for (const writer of client.ways.toReversed()) {
+        const version = await writer.apply([set(name, { data: text, meta })]);
+        const entry: Entry = {
+          name,
+          version,
+          kind: "text",
+          data: text,
+          meta,
+          expiresAt: undefined,
+        };
+        for (const reader of client.ways.toReversed())
+          assertSameEntries(`With ${count} wide characters`, await reader.read([name]), [entry]);
+      }
     }
   }),
 

@@ -35,7 +35,10 @@ export class LogReader {
   }
 }
 
-/** `Connection.watch` for a backend that can only be polled. Its timer keeps the process alive. */
+/**
+ * `Connection.watch` for a backend that can only be polled. Its timer keeps the process alive. The log
+ * must have reclaimed entries too, and give undefined where watchers are to be told `missed`.
+ */
 export async function followChangeLog(
   log: ChangeLog,
   listener: ChangeListener,

@@ -63,7 +63,7 @@ export interface Adapter {
  * **Stores** are apart: no call reads, changes, counts or reports a key of another store.
  *
  * **Names** are canonical, so two names are one key only if they are equal strings. Where order is
- * needed, `sortKey(name)` gives it and `nameOf` reverses it. Names, sort keys and versions all need
+ * needed, `sortKey(name)` gives it and `nameOf` reverses it. Names, sort keys, versions and meta need
  * a binary collation: case, accents and trailing spaces count. A name has up to 6,145 bytes, and its
  * sort key up to 2,048. A namespaced name, such as `user:/a`, may hold any character, NUL and line
  * breaks too. A sort key never holds NUL.
@@ -117,14 +117,15 @@ export interface Connection {
 
   /**
    * Releases what `connect` took, and nothing that the user passed in or another connection uses.
-   * Calls that the Store has given up on may still be in flight, and a `connect` may overlap it.
+   * The Store stops its watch first. Calls that it has given up on may still be in flight, and a
+   * `connect` may overlap this.
    */
   close(): Awaitable<void>;
 
   /**
-   * Deletes the ranges, atomically within each partition, and says how many live entries went.
-   * Without it the Store lists and then deletes by version, so a key that another handle creates
-   * meanwhile may outlive a `deleteTree`.
+   * Deletes the ranges, which are as in a `Scan`, atomically within each partition, and says how many
+   * live entries went. Without it the Store lists and then deletes by version, so a key that another
+   * handle creates meanwhile may outlive a `deleteTree`.
    */
   erase?(ranges: readonly Range[], deadline: Deadline): Awaitable<number>;
 
@@ -174,7 +175,9 @@ export interface Connection {
   /**
    * Counts the live entries of the ranges, which are as in a `Scan`, from one snapshot (per
    * partition). A backend that has to visit them stops after about `limit` on each node, expired ones
-   * included. Undefined declines. Then, and without this member, the Store lists the names.
+   * included. `limit` is at least 1.
+   *
+   * Undefined declines. Then, and without this member, the Store lists the names.
    */
   count?(ranges: readonly Range[], limit: number, deadline: Deadline): Awaitable<Tally | undefined>;
 
@@ -244,6 +247,6 @@ export interface Connection {
 export interface ChangeListener {
   /** These keys were written, deleted or swept, and a read from now on sees it. */
   changed(names: readonly string[]): void;
-  /** Hints may have been lost, and are flowing again. It stands for any, but the Store then lists all that is watched. */
+  /** Hints may have been lost, and are flowing again. The Store then lists all that is watched. */
   missed(): void;
 }

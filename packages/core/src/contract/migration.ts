@@ -13,10 +13,10 @@ export interface ChangeLog {
   renew(deadline: Deadline): Awaitable<boolean>;
   /**
    * All names logged since the cursor, which moves to the end. Undefined if they cannot all be given,
-   * or if a watcher would have been told `missed`. A move must then compare the whole store again.
+   * as may be when watchers are told `missed`. A move must then compare the whole store again.
    */
   read(deadline: Deadline): Awaitable<readonly string[] | undefined>;
-  /** Releases what `start` took. */
+  /** Releases what `start` took, and no lease that another log or a watch relies on. */
   stop?(): void;
 }
 
@@ -43,9 +43,9 @@ export interface StateReading {
  *
  * While the access is not `"open"`, every connection's `read`, `scan`, `count`, `write`,
  * `increment`, `expire`, `erase`, `ping`, `readNow` and `writeNow` is refused with `MOVED`, and
- * neither `sweep` nor `evict` deletes anything. Those two and `nextSweep` may answer or be refused.
- * The refusal is thrown, or stands in every slot. The check is atomic with the call, also for a commit
- * that has only checks. `watch` goes on working, and `drop` removes the state too.
+ * neither `sweep` nor `evict` deletes anything. Those two may say 0 or be refused, and `nextSweep` may
+ * say anything. The refusal is thrown, or stands in every slot. The check is atomic with the call, also
+ * for a commit that has only checks. `watch` goes on working, and `drop` removes the state too.
  *
  * Each node checks for itself, so while a `writeState` is under way only some slots may be refused.
  * A `writeState` or `fill` that fails may have reached only some nodes. It may then be sent again.

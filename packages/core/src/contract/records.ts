@@ -137,8 +137,8 @@ export interface Eviction {
   /** About how many to delete at most. At least 1. */
   readonly limit: number;
   /**
-   * An entry beyond `keep` whose meta starts with this ASCII text has a lease, such as a lock's, and
-   * stays as well. Once it has expired, it may go or be left to `sweep`.
+   * An entry beyond `keep` whose meta starts with this ASCII text, which is no pattern, has a lease
+   * and stays as well. Once it has expired, it may go or be left to `sweep`.
    */
   readonly sparedMetaStart: string;
 }
