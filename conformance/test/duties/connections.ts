@@ -2,6 +2,7 @@ import { array } from "@keygrove/array";
 import { onTestFinished } from "vitest";
 import { intercepted, withConnect } from "../../src/suite/intercept.js";
 import { type Duty, turn } from "./duty.js";
+import { server } from "./stores.js";
 
 export const connections: Duty[] = [
   {
@@ -52,6 +53,29 @@ export const connections: Duty[] = [
         }
         return intercepted(engine, () => ({ close }));
       });
+    },
+  },
+  {
+    duty: "close releases nothing that another connection uses",
+    mistake: "ends the subscriber link that its adapter shares, if it has watched",
+    fails: "outlast whatever others start",
+    says: /A watcher got no hint/,
+    backend() {
+      const ofStore = server();
+      return (name) => {
+        const [sound, stops] = [ofStore(name), []];
+        return withConnect(sound, () => {
+          let hasWatched = false;
+          return intercepted(sound.connect(), (connection) => ({
+            watch(listener) {
+              hasWatched = true;
+              stops.push(connection.watch(listener));
+              return stops.at(-1);
+            },
+            close: () => stops.splice(0, hasWatched ? Infinity : 0).forEach((stop) => void stop()),
+          }));
+        });
+      };
     },
   },
 ];

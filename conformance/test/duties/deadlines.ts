@@ -1,3 +1,4 @@
+import { within } from "@keygrove/core/adapter";
 import { errorIsMissing, writesAfterUnavailable } from "../flaws.js";
 import { around, chunks, type Duty, deleteAll, namesIn, timedOut } from "./duty.js";
 
@@ -104,5 +105,26 @@ export const deadlines: Duty[] = [
     mistake: "takes a transaction for each 10,000 checks, and gives up between two",
     fails: "large commits that run out",
     flaw: givingUp("write", 14),
+  },
+  {
+    duty: "Each call is atomic by itself",
+    mistake: "frees its place in the lock's queue when it stops waiting",
+    fails: "a call that gives up waiting",
+    says: /Two commits found one key absent/,
+    flaw: () => (sound) => {
+      let tail = Promise.resolve();
+      async function judgeThenApply(commits) {
+        const [verdict] = sound.write([{ ...commits[0], mutations: [] }]);
+        await new Promise((done) => setTimeout(done, 20));
+        return verdict.ok ? sound.write([{ ...commits[0], checks: [] }]) : [verdict];
+      }
+      return {
+        write(commits, deadline) {
+          const result = within(deadline, tail, timedOut).then(() => judgeThenApply(commits));
+          tail = result.catch(() => {});
+          return result;
+        },
+      };
+    },
   },
 ];

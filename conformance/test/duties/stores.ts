@@ -1,5 +1,5 @@
 import { array } from "@keygrove/array";
-import { EVERYTHING } from "@keygrove/core/adapter";
+import { EVERYTHING, sortKey } from "@keygrove/core/adapter";
 import { intercepted, withConnect } from "../../src/suite/intercept.js";
 import { onMigration } from "../flaw-makers.js";
 import { type Duty, namesIn, turn } from "./duty.js";
@@ -158,5 +158,28 @@ export const stores: Duty[] = [
           sound,
         ),
       ),
+  },
+  {
+    duty: "After a drop, a connect finds an empty store",
+    mistake: "clears up to U+FFFF, which is not the last character",
+    fails: "drop takes every key",
+    says: /outlived a drop/,
+    backend: () =>
+      server((sound) => ({
+        drop: () => void sound.erase([{ start: "", end: sortKey("\uffff") }]),
+      })),
+  },
+  {
+    duty: "Stores are apart",
+    mistake: "puts a store's entries under its name and !d, unescaped",
+    fails: "differ in one sign or word",
+    says: /a!data.* has lost its key/,
+    backend: () =>
+      server((sound, store, all) => ({
+        erase(ranges) {
+          for (const [name, other] of all) if (name.startsWith(`${store}!d`)) other.erase(ranges);
+          return sound.erase(ranges);
+        },
+      })),
   },
 ];

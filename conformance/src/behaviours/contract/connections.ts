@@ -77,6 +77,10 @@ export const connections: readonly Case[] = [
         for (const disturb of [
           ...disturbances,
           () => observed(subject.context, subject.backend, async () => {}),
+          // So far the observers were on an adapter of their own. These share theirs with visitors.
+          () => subject.observe("watch", writer),
+          () => subject.observe("migration", writer),
+          ...disturbances,
         ]) {
           await change("before");
           await disturb();

@@ -176,6 +176,41 @@ export const deadlines: Behaviour = {
       ),
     ),
 
+    large(
+      direct("a call that gives up waiting lets no other in too soon", async (client) => {
+        const { connection } = client;
+        const winners: number[] = [];
+        await assertTruthful(client, (stem) => {
+          const [prize, late, names] = [key(stem), key(`${stem}late`), keys(stem, 3000)];
+          const checks = [check(prize, "absent")];
+          // A connection that is given up may take the calls beside it along.
+          const wins = (others: readonly string[]): Promise<boolean> =>
+            client
+              .commit(
+                commit(
+                  [prize, ...others].map((name) => set(name)),
+                  checks,
+                ),
+              )
+              .then(
+                ({ ok }) => ok,
+                () => false,
+              );
+          async function call(_: Connection, by: Deadline): Promise<unknown> {
+            const [slow, [answer], next] = await Promise.all([
+              wins(names),
+              timed(() => connection.write([commit([set(late), set(names[0] as string)])], by)),
+              wins([]),
+            ]);
+            winners.push(Number(slow) + Number(next));
+            return answer;
+          }
+          return { slots: [[late]], call };
+        });
+        assert.ok(!winners.includes(2), "Two commits found one key absent, and both set it.");
+      }),
+    ),
+
     about("increment")("increments that run out of time say which were applied", (client) =>
       assertTruthful(client, (stem) => {
         const names = spread(stem, 150);

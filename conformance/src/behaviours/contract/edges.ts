@@ -1,5 +1,6 @@
 // A mistake at one length, one count or one character is missed by any sample, so these take them all.
-import { type Content, EVERYTHING, sortKey } from "@keygrove/core/adapter";
+import { type Content, EVERYTHING, type Mutation, sortKey } from "@keygrove/core/adapter";
+import type { Call } from "../../contract-model/call.js";
 import { modelled } from "../../contract-model/cases.js";
 import { namesOf, UNESCAPED_NAMES } from "../../contract-model/names.js";
 import * as reads from "../../contract-model/reads.js";
@@ -144,8 +145,10 @@ export const edges: readonly Case[] = [
     );
     // Whole names, which may meet an adapter's own bookkeeping. Each is a partition.
     const wholes = namesOf([...WORDS, ...CHARACTERS].map((part) => [part])).concat(UNESCAPED_NAMES);
-    for (const change of [set, remove]) {
-      await subject.perform(writes.write(wholes.map((name) => commit([change(name)]))));
+    const each = (change: (name: string) => Mutation): Call =>
+      writes.write(wholes.map((name) => commit([change(name)])));
+    for (const calls of [[each(set)], [each(remove)], [each(set), writes.erase([EVERYTHING])]]) {
+      await subject.performAll(calls);
       await subject.settle();
       await subject.reopen();
       await subject.audit();

@@ -1,6 +1,9 @@
 import assert from "node:assert/strict";
 import { KeygroveError } from "@keygrove/core";
 import { type Adapter, EVERYTHING, quote } from "@keygrove/core/adapter";
+import { namesOf, UNESCAPED_NAMES } from "../../contract-model/names.js";
+import { CHARACTERS, WORDS } from "../../contract-model/samples.js";
+import { assertData } from "../../direct/assertions.js";
 import { about, direct, large } from "../../direct/cases.js";
 import { ample, Client } from "../../direct/client.js";
 import { listening } from "../../direct/listener.js";
@@ -19,12 +22,17 @@ import {
 } from "../../direct/records.js";
 import { type Behaviour, type Case, rule, ruleIf } from "../../suite/case.js";
 import type { Context } from "../../suite/context.js";
-import { HOUR, times } from "../../suite/samples.js";
+import { HOUR, LONGEST_NAME, MIB, noise, times } from "../../suite/samples.js";
 
 const [A, B, K] = [key("a"), key("b"), key("k")];
 
 /** What is left of a store name's 128 bytes after the random part. */
 const LONGEST_SUFFIX: number = 104;
+
+/** All of ASCII that is printed, and is no letter or digit. */
+const SIGNS: readonly string[] = CHARACTERS.filter(
+  (one) => /^[ -~]$/.test(one) && !/[a-z\d]/i.test(one),
+);
 
 /** Ends of store names that a collation, a pattern, a prefix, an escape or a cut takes for equal. */
 const LOOKALIKES: readonly (readonly [string, string])[] = [
@@ -49,9 +57,9 @@ const LOOKALIKES: readonly (readonly [string, string])[] = [
  */
 const RELATIVES: readonly string[] = [
   "",
-  ...[..."*?%_.[\\+ -/:#&=$|\"'`{~éè😀😁"].map((sign) => `${sign}a`),
-  ...["meta", "state", "log", "index", "expiry", "data"].flatMap((word) =>
-    [..."_.:"].map((sign) => sign + word),
+  ...[...SIGNS, ..."éè😀😁"].map((sign) => `${sign}a`),
+  ...["data", "expiry", "head", "index", "keys", "log", "meta", "state", "values"].flatMap((word) =>
+    [..."_.:/!|#"].map((sign) => sign + word),
   ),
 ];
 
@@ -179,38 +187,40 @@ export const stores: Behaviour = {
       }
     }),
 
-    rule("stores whose names differ in one sign or word are apart", async (context) => {
-      const stores = new Map<string, Context>();
-      for (const end of RELATIVES) {
-        const store = await neighbourOf(context, `a${end}`);
-        if (!store) continue;
-        const client = new Client(await store.connect());
-        await logging(client, () => client.apply([set(K, { data: end, ttl: HOUR })]));
-        await client.connection.migration?.writeState(
-          0,
-          { revision: 1, access: "open", note: "{}" },
-          ample(),
-        );
-        await store.closeAll();
-        stores.set(end, store);
-      }
-      if (!context.capabilities.shared && !context.capabilities.durable) return;
-      // Prefixes and patterns come first, and so are cleared while all that they match is there.
-      for (const [end, store] of stores) {
-        const client = new Client(await store.connect());
-        const { migration } = client.connection;
-        const { entries } = await client.scan({ ranges: [EVERYTHING] });
-        const revision = migration ? (await migration.readState(ample())).state?.revision : 1;
-        const problem = `The store that ends in ${quote(`a${end}`)} has lost its key or state, or has another's.`;
-        assert.deepEqual([revision, ...entries.map(({ data }) => data)], [1, end], problem);
-        await client.erase([EVERYTHING]);
-        if (context.mayDrop) await client.connection.drop?.(ample());
-        await store.closeAll();
-      }
-    }),
+    large(
+      rule("stores whose names differ in one sign or word are apart", async (context) => {
+        const stores = new Map<string, Context>();
+        for (const end of RELATIVES) {
+          const store = await neighbourOf(context, `a${end}`);
+          if (!store) continue;
+          const client = new Client(await store.connect());
+          await logging(client, () => client.apply([set(K, { data: end, ttl: HOUR })]));
+          await client.connection.migration?.writeState(
+            0,
+            { revision: 1, access: "open", note: "{}" },
+            ample(),
+          );
+          await store.closeAll();
+          stores.set(end, store);
+        }
+        if (!context.capabilities.shared && !context.capabilities.durable) return;
+        // Prefixes and patterns come first, and so are cleared while all that they match is there.
+        for (const [end, store] of stores) {
+          const client = new Client(await store.connect());
+          const { migration } = client.connection;
+          const { entries } = await client.scan({ ranges: [EVERYTHING] });
+          const revision = migration ? (await migration.readState(ample())).state?.revision : 1;
+          const problem = `The store that ends in ${quote(`a${end}`)} has lost its key or state, or has another's.`;
+          assert.deepEqual([revision, ...entries.map(({ data }) => data)], [1, end], problem);
+          await client.erase([EVERYTHING]);
+          if (context.mayDrop) await client.connection.drop?.(ample());
+          await store.closeAll();
+        }
+      }),
+    ),
 
     direct("a store's name does not run on into a key's", async (client, _, context) => {
-      for (const separator of ["", ":", "/", ".", "_", "|"]) {
+      for (const separator of ["", ...":/._|!#-"]) {
         const neighbour = await neighbourOf(context, `${separator}x`);
         if (!neighbour) continue;
         const other = new Client(await neighbour.connect());
@@ -279,6 +289,25 @@ export const stores: Behaviour = {
         assert.deepEqual(await new Client(await connect()).names(), [K]);
       },
     ),
+
+    ofDrop("drop takes every key, whatever its name or size", async ({ connect, closeAll }) => {
+      const client = new Client(await connect());
+      if (!client.connection.drop) return;
+      const parts = [...WORDS, ...CHARACTERS];
+      const names = [...namesOf(parts.map((part) => [part])), ...UNESCAPED_NAMES, LONGEST_NAME];
+      await client.write(names.map((name) => commit([set(name, { ttl: HOUR })])));
+      await client.apply([set(K, { data: noise(2 * MIB) })]);
+      await client.connection.drop(ample());
+      await closeAll();
+      const later = new Client(await connect());
+      const left = (await later.read([...names, K])).find(Boolean);
+      assert.ok(!left, `${quote(left?.name ?? "")} outlived a drop.`);
+      // What is left of an index or of chunks shows when the store is used again.
+      await later.apply([set(K, { data: noise(MIB), ttl: HOUR })]);
+      assert.equal(await later.evictAll({ keep: 1 }), 0, "An expiry outlived a drop.");
+      assert.deepEqual(await later.names({ ranges: [EVERYTHING] }), [K]);
+      assertData("After a drop, a read", await later.get(K), noise(MIB));
+    }),
 
     ofDrop("drop leaves the stores whose names look alike", async (context) => {
       for (const suffixes of LOOKALIKES) {
