@@ -78,4 +78,20 @@ export const connections: Duty[] = [
       };
     },
   },
+  {
+    duty: "A store that is not open refuses every connection",
+    mistake: "lets readNow go by the last state that a read of its connection saw",
+    fails: "any member may be the first",
+    says: /must refuse it with MOVED/,
+    flaw: () => (sound) => {
+      let isOpen = true;
+      return {
+        read(names) {
+          isOpen = !sound.isClosed;
+          return sound.read(names);
+        },
+        readNow: (name) => (isOpen ? sound.migration.read([name])[0] : sound.readNow(name)),
+      };
+    },
+  },
 ];

@@ -198,4 +198,15 @@ export const members: Duty[] = [
       );
     }),
   },
+  {
+    duty: "An increment past the safe integers is declined",
+    mistake: "keeps the answer of an attempt that it had to repeat",
+    fails: "an increment and a racing write",
+    says: /only one fits/,
+    flaw: around("increment", async (increment, increments, _, sound) => {
+      const first = increments.map(({ name }) => Number(sound.readNow(name)?.data) || undefined);
+      await turn();
+      return increment(increments).map((answer, at) => answer ?? first[at]);
+    }),
+  },
 ];

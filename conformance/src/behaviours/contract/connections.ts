@@ -1,14 +1,28 @@
 import assert from "node:assert/strict";
 import { setTimeout as sleep } from "node:timers/promises";
 import { type Connection, deadlineIn } from "@keygrove/core/adapter";
+import type { Call } from "../../contract-model/call.js";
 import { modelled, observed } from "../../contract-model/cases.js";
-import { write } from "../../contract-model/writes.js";
-import { Client } from "../../direct/client.js";
+import * as reads from "../../contract-model/reads.js";
+import * as writes from "../../contract-model/writes.js";
+import { Client, WHOLE } from "../../direct/client.js";
 import { interleavings } from "../../direct/interleavings.js";
 import { Listener } from "../../direct/listener.js";
-import { commit, key, set } from "../../direct/records.js";
+import {
+  add,
+  check,
+  commit,
+  key,
+  LONG_AGO,
+  NUMBER,
+  only,
+  PARTITION,
+  renew,
+  set,
+} from "../../direct/records.js";
 import { eventually } from "../../suite/assertions.js";
 import { type Case, rule, ruleIf } from "../../suite/case.js";
+import { HOUR } from "../../suite/samples.js";
 
 /** More than a pool of the caller's would grow by. */
 const CONNECTIONS: number = 24;
@@ -17,7 +31,26 @@ const CONNECTIONS: number = 24;
 const PASSWORD: RegExp =
   /:\/\/[^/@:]*:(?!\*+@)[^/@]+@|[?&;\s](?:password|pwd)=(?!\*+(?:[&;\s]|$))[^&;\s]/i;
 
-/** What an adapter says of itself, and what `close` releases and leaves alone. */
+const K: string = key("k");
+
+/** One call of each member that reads or changes keys. */
+const callsOnKeys = (): Call[] => [
+  reads.readNow(K),
+  reads.read([K]),
+  reads.scan(WHOLE),
+  reads.count([PARTITION], 1000),
+  reads.ping(),
+  reads.nextSweep(),
+  writes.writeNow(commit([set(key("now"))], [check(K, "present")])),
+  writes.write([commit([set(key("later"))], [check(K, "present")])]),
+  writes.increment([add(K, [1])]),
+  writes.expire([renew(K, { ttl: HOUR })]),
+  writes.sweepAll(1000),
+  writes.evictAll({ keep: 1, limit: 1000, sparedMetaStart: "{{" }),
+  writes.erase([only(K)]),
+];
+
+/** What an adapter says of itself, what a new connection knows, and what `close` releases and leaves alone. */
 export const connections: readonly Case[] = [
   rule("the location holds no password", async ({ adapter }) => {
     assert.ok(!PASSWORD.test(adapter.location), "The adapter's location holds a password.");
@@ -54,7 +87,7 @@ export const connections: readonly Case[] = [
       async (subject) => {
         const [writer, observer] = subject.connections as [Connection, Connection];
         const change = (part: string): Promise<unknown> =>
-          subject.perform(write([commit([set(key(part))])]), writer);
+          subject.perform(writes.write([commit([set(key(part))])]), writer);
         const visit = async (
           connection: Connection,
           kind: "watch" | "migration",
@@ -91,6 +124,30 @@ export const connections: readonly Case[] = [
     ),
     needs: ["shared"],
   },
+
+  modelled(
+    "any member may be the first to meet the keys and state that were left",
+    async (subject) => {
+      await subject.perform(
+        writes.write([
+          commit([
+            set(K, { ...NUMBER, ttl: HOUR }),
+            set(key("last"), { ttl: 9 * HOUR }),
+            set(key("lapsed"), { expiresAt: LONG_AGO }),
+          ]),
+        ]),
+      );
+      for (const [at, access] of (["paused", "closed", "open"] as const).entries()) {
+        if (access !== "open" && !subject.first.migration) continue;
+        await subject.performAll([writes.writeState(at, { revision: at + 1, access, note: "{}" })]);
+        for (const call of callsOnKeys()) {
+          await subject.reopen();
+          await subject.performAll([call]);
+        }
+        await subject.audit();
+      }
+    },
+  ),
 
   ruleIf(["shared"], "a connect beside the last close finds the store in use", async (context) => {
     await context.closeAll();

@@ -165,6 +165,15 @@ export const members: readonly Case[] = [
         "An increment replaced a key that had been set anew.",
       );
 
+      await client.apply([set(K, number(1))]);
+      const [onText] = await overlap(increment, () => rival.apply([set(K)]));
+      assert.ok(onText === undefined || onText === 1, `An increment of text gave ${onText}.`);
+      assert.equal((await client.get(K))?.kind, "text", "An increment replaced text.");
+
+      await client.apply([set(K, number(Number.MAX_SAFE_INTEGER - 1))]);
+      const atTop = await overlap(increment, () => increment(rival));
+      assert.ok(atTop.includes(undefined), "Two increments were answered, and only one fits.");
+
       for (const removal of removalsBy(rival)) {
         await client.apply([set(K, number(1))]);
         const [seen] = await overlap(increment, removal);
