@@ -34,7 +34,8 @@ test("each duty names one case, and each case of the contract has a duty", () =>
 
 test.each(DUTIES)("$duty: an adapter fails that $mistake", async (duty) => {
   const adapter = duty.backend?.() ?? (() => flawed(duty.flaw));
-  await expect(runCase(casesOf(duty)[0], { adapter })).rejects.toThrow(duty.says);
+  const target = { adapter, disposable: duty.isDisposable };
+  await expect(runCase(casesOf(duty)[0], target)).rejects.toThrow(duty.says);
 });
 
 test.each(stores)("the backend passes without its mistake: $fails", (duty) =>

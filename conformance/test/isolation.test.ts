@@ -114,6 +114,17 @@ test("a server that goes away during the proof is reported as that, and not as h
   );
 });
 
+test("every store has the suite's prefix unless the backend is called disposable", async () => {
+  const ofStores = behaviours({ seed: 1, runs: 1 }).find(({ name }) => name === "stores");
+  const testCase = ofStores.cases.find(({ name }) => name.includes("spell one number"));
+  for (const disposable of [undefined, true]) {
+    const stores = new Map();
+    await runCase(testCase, { adapter: server(undefined, undefined, stores), disposable });
+    const bare = [...stores.keys()].filter((name) => !name.startsWith("conformance_"));
+    expect(bare).toHaveLength(disposable ? 4 : 0);
+  }
+});
+
 test("a store that is only cleared keeps no expired entry", async () => {
   const stores = new Map();
   const adapter = server(() => ({ erase: undefined, drop: undefined }), undefined, stores);

@@ -1,7 +1,8 @@
+import type { Adapter } from "@keygrove/core/adapter";
 import { configure } from "keygrove";
 import type { Target } from "../suite/context.js";
 import { IsolationError } from "../suite/isolation.js";
-import { randomStoreName } from "../suite/run-case.js";
+import { randomStoreName, STORE_PREFIX } from "../suite/run-case.js";
 import type { Request } from "./arguments.js";
 import { fromModule } from "./module-target.js";
 import { rehearseDrop } from "./rehearsal.js";
@@ -22,10 +23,10 @@ export async function targetOf({ source, disposable }: Request): Promise<Target>
 async function fromUrl(url: string): Promise<Target> {
   // The option `store` wins over the URL's `?store=`, which may hold real data.
   const { options } = await configure(url, { store: randomStoreName() });
+  async function adapter(name: string): Promise<Adapter> {
+    const store = name.startsWith(STORE_PREFIX) ? name : STORE_PREFIX + name;
+    return (await configure(url, { store })).adapter;
+  }
   // Only Keygrove's own adapters have a scheme here, and their `drop` is shown sound in its tests.
-  return {
-    options,
-    disposable: true,
-    adapter: async (store) => (await configure(url, { store })).adapter,
-  };
+  return { options, disposable: true, adapter };
 }

@@ -12,9 +12,12 @@ export const REMOVAL_DEADLINE: number = 60_000;
 /** What the proof of isolation found, for each way to make adapters that it has an answer for. */
 const verdicts: WeakMap<object, { disposable: unknown; proof: Promise<boolean> }> = new WeakMap();
 
+/** How the suite's stores are told from others on a backend that is in use. */
+export const STORE_PREFIX: string = "conformance_";
+
 /** A store name that nobody else uses. */
 export function randomStoreName(): string {
-  return `conformance_${randomBytes(6).toString("hex")}`;
+  return `${STORE_PREFIX}${randomBytes(6).toString("hex")}`;
 }
 
 /**

@@ -117,10 +117,12 @@ export class ScratchStore {
 
   #claimNeighbour({
     suffix = `_${this.#neighbours.length}`,
+    isBare,
     prepare,
   }: NeighbourOptions): Promise<Context> {
+    const name = isBare && this.#target.disposable ? suffix : this.#name + suffix;
     return this.#opening(() => {
-      const neighbour = new ScratchStore(this.#target, this.#name + suffix, this.removal);
+      const neighbour = new ScratchStore(this.#target, name, this.removal);
       this.#neighbours.push(neighbour);
       return neighbour.claim(prepare);
     });

@@ -13,6 +13,8 @@ export interface Duty {
   flaw?: Flaw;
   /** Or a whole backend, for a mistake between stores. */
   backend?: () => (store: string) => unknown;
+  /** The case finds it only on a target that is called so. */
+  isDisposable?: true;
 }
 
 /** A flaw that replaces one member by `call`, which is given the sound member first. */

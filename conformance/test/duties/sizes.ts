@@ -144,6 +144,17 @@ export const sizes: Duty[] = [
     flaw: onScan(({ ranges }) => ({ ranges: ranges.slice(0, 1000) })),
   },
   {
+    duty: "An erase is atomic within a partition",
+    mistake: "commits a hundred ranges at a time",
+    fails: "take 1,200 ranges",
+    says: /A reader saw part of a commit/,
+    flaw: around("erase", async (erase, ranges) => {
+      let erased = 0;
+      for (const some of chunks(ranges, 100)) erased += await turn().then(() => erase(some));
+      return erased;
+    }),
+  },
+  {
     duty: "A failed check does not stop later commits",
     mistake: "refuses all after it",
     fails: "in a write of 512 commits",

@@ -182,4 +182,32 @@ export const stores: Duty[] = [
         },
       })),
   },
+  {
+    ...APART,
+    mistake: "keeps a store's name in a column that SQLite gives numeric affinity",
+    fails: "spell one number",
+    isDisposable: true,
+    backend: () => server(undefined, (name) => Number(name) || name),
+  },
+  {
+    duty: "After a drop, a connect finds an empty store",
+    mistake: "remembers its store's row id, which the next new store is given",
+    fails: "what a drop frees",
+    says: /a dropped store and one made since/,
+    backend() {
+      const [rows, names] = [[], []];
+      return (name) => {
+        let id = -1;
+        return withConnect(array(), () => {
+          if (id < 0) id = names.includes(name) ? names.indexOf(name) : names.push(name) - 1;
+          rows[id] ??= array().connect();
+          function drop() {
+            rows[id] = names[id] = undefined;
+            if (id === names.length - 1) names.pop();
+          }
+          return intercepted(rows[id], () => ({ drop }));
+        });
+      };
+    },
+  },
 ];

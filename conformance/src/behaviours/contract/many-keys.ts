@@ -207,7 +207,7 @@ export const manyKeys: readonly Case[] = [
     },
   ),
 
-  direct("a scan, a count and an erase take 1,200 ranges", async (client) => {
+  direct("a scan, a count and an erase take 1,200 ranges", async (client, rival) => {
     const names = keys("k", 2400);
     const [even, odd] = [0, 1].map((side) => names.filter((_, at) => at % 2 === side));
     await client.apply(names.map((name) => set(name)));
@@ -219,9 +219,8 @@ export const manyKeys: readonly Case[] = [
       (even as string[]).toReversed().slice(0, 1100),
     );
     assert.equal(await client.count(ranges), 1200);
-    const erased = await client.erase(ranges);
-    if (erased === undefined) return;
-    assert.equal(erased, 1200);
+    if (!client.connection.erase) return;
+    assert.equal(await unseenInPart(rival, even as string[], () => client.erase(ranges)), 1200);
     assertSameList("What an erase left", await client.names(), odd as string[]);
   }),
 

@@ -1,55 +1,24 @@
 import assert from "node:assert/strict";
-import { KeygroveError } from "@keygrove/core";
+import { randomInt } from "node:crypto";
 import { type Adapter, EVERYTHING, quote } from "@keygrove/core/adapter";
-import { namesOf, UNESCAPED_NAMES } from "../../contract-model/names.js";
-import { CHARACTERS, WORDS } from "../../contract-model/samples.js";
-import { assertData } from "../../direct/assertions.js";
+import { CHARACTERS } from "../../contract-model/samples.js";
 import { about, direct, large } from "../../direct/cases.js";
 import { ample, Client } from "../../direct/client.js";
 import { listening } from "../../direct/listener.js";
 import { logging } from "../../direct/moving.js";
-import {
-  add,
-  check,
-  commit,
-  key,
-  keys,
-  LONG_AGO,
-  NUMBER,
-  remove,
-  renew,
-  set,
-} from "../../direct/records.js";
-import { type Behaviour, type Case, rule, ruleIf } from "../../suite/case.js";
+import { assertApart, LOOKALIKES, neighbourOf } from "../../direct/neighbours.js";
+import { key, keys, remove, set } from "../../direct/records.js";
+import { type Behaviour, rule, ruleIf } from "../../suite/case.js";
 import type { Context } from "../../suite/context.js";
-import { HOUR, LONGEST_NAME, MIB, noise, times } from "../../suite/samples.js";
+import { HOUR, times } from "../../suite/samples.js";
+import { drops } from "./drops.js";
 
-const [A, B, K] = [key("a"), key("b"), key("k")];
-
-/** What is left of a store name's 128 bytes after the random part. */
-const LONGEST_SUFFIX: number = 104;
+const [A, K] = [key("a"), key("k")];
 
 /** All of ASCII that is printed, and is no letter or digit. */
 const SIGNS: readonly string[] = CHARACTERS.filter(
   (one) => /^[ -~]$/.test(one) && !/[a-z\d]/i.test(one),
 );
-
-/** Ends of store names that a collation, a pattern, a prefix, an escape or a cut takes for equal. */
-const LOOKALIKES: readonly (readonly [string, string])[] = [
-  ["a", "A"],
-  ["b", "b "],
-  ["c_", "cx"],
-  ["d%", "d%25"],
-  ["e*", "e:e"],
-  ["f", "f:f"],
-  ["g.g", "g/g"],
-  ["hé", "he\u0301"],
-  [`i'"\\`, "i{}[]"],
-  ["k[x]", "kx"],
-  ["m.", "mx"],
-  ["l?", "lx"],
-  ["1".padStart(LONGEST_SUFFIX, "j"), "2".padStart(LONGEST_SUFFIX, "j")],
-];
 
 /**
  * Ends of store names. The first is the start of all others. They go on with what a pattern matches by,
@@ -62,54 +31,6 @@ const RELATIVES: readonly string[] = [
     [..."_.:/!|#"].map((sign) => sign + word),
   ),
 ];
-
-/** A neighbour with no Store on it. Undefined if the adapter refuses its name, as it may. */
-async function neighbourOf(context: Context, suffix: string): Promise<Context | undefined> {
-  try {
-    const neighbour = await context.another({ suffix });
-    await neighbour.closeAll();
-    return neighbour;
-  } catch (fault) {
-    const isRefused = fault instanceof KeygroveError && fault.code === "CONFIG";
-    if (isRefused && !fault.message.includes("already holds keys")) return undefined;
-    throw fault;
-  }
-}
-
-/** Asserts that no member of `actor` sees or changes what `bystander` holds under the same names. */
-async function assertApart(actor: Client, bystander: Client, subject: string): Promise<void> {
-  await bystander.apply([set(A, NUMBER), set(B, { ttl: HOUR }), set(K, { ttl: HOUR })]);
-  const stored = await bystander.scan();
-  const seen = {
-    read: await actor.versions([A, B]),
-    scan: await actor.names(),
-    count: await actor.count(),
-    check: (await actor.commit(commit([], [check(A, "present")]))).ok,
-    expire: (await actor.expire([renew(B)]))[0] ?? false,
-    increment: (await actor.increment([add(A, [1])]))[0] ?? 0,
-    evict: await actor.evict({ keep: 1 }),
-    write: await actor.commit(commit([remove(B), set(K, { expiresAt: LONG_AGO })])),
-  };
-  const ofEmptyStore = {
-    read: [undefined, undefined],
-    scan: [],
-    count: 0,
-    check: false,
-    expire: false,
-    increment: 0,
-    evict: 0,
-    write: { ok: true, existed: [false, false] },
-  };
-  for (const [member, answer] of Object.entries(seen)) {
-    const expected = ofEmptyStore[member as keyof typeof seen];
-    assert.deepEqual(answer, expected, `Of ${subject}, one's ${member} saw the other's keys.`);
-  }
-  await actor.sweepAll();
-  await actor.apply([remove(A)]);
-  await actor.erase([EVERYTHING]);
-  assert.deepEqual(await bystander.scan(), stored, `Of ${subject}, one changed the other.`);
-  await bystander.apply([A, B, K].map(remove));
-}
 
 /** Asserts that neither store's hints or change log name a key of the other. */
 function assertUnheard(one: Client, other: Client, subject: string): Promise<void> {
@@ -149,15 +70,6 @@ async function assertStatesApart(one: Client, other: Client, subject: string): P
   }
   const { revision = 1 } = (await one.connection.migration?.readState(ample()))?.state ?? {};
   assert.equal(revision, 1, `Of ${subject}, one changed the other's state.`);
-}
-
-/** Leaves a case out unless the suite may call `drop`. */
-function ofDrop(name: string, run: Case["run"]): Case {
-  const testCase = rule(name, async (context) => {
-    await context.closeAll();
-    if (context.mayDrop) await run(context);
-  });
-  return { ...large(testCase), member: "drop" };
 }
 
 /** That the stores of one backend are apart, from their first connection to their `drop`. */
@@ -219,6 +131,19 @@ export const stores: Behaviour = {
       }),
     ),
 
+    rule("stores whose names spell one number are apart", async (context) => {
+      const digits = String(randomInt(1e11, 1e12));
+      const spellings = [digits, `0${digits}`, `${digits}.0`, `${digits}e0`];
+      const stores: [name: string, client: Client][] = [];
+      for (const name of spellings) {
+        const store = await neighbourOf(context, name, true);
+        if (store) stores.push([name, new Client(await store.connect())]);
+      }
+      for (const [at, [name, client]] of stores.entries())
+        for (const [other, bystander] of stores.slice(0, at))
+          await assertApart(client, bystander, `stores that end in ${name} and ${other}`);
+    }),
+
     direct("a store's name does not run on into a key's", async (client, _, context) => {
       for (const separator of ["", ...":/._|!#-"]) {
         const neighbour = await neighbourOf(context, `${separator}x`);
@@ -267,64 +192,6 @@ export const stores: Behaviour = {
       assert.equal(await new Client(await neighbour.connect()).count(), 6);
     }),
 
-    ofDrop(
-      "drop leaves a new, empty store, with none of 100,000 keys and no state",
-      async (context) => {
-        const { connect, closeAll } = context;
-        const client = new Client(await connect());
-        const { drop, migration } = client.connection;
-        if (!drop) return;
-        const names = keys("k", 100_000);
-        await client.apply(names.map((name, at) => set(name, { ttl: at % 2 ? 1 : undefined })));
-        await migration?.writeState(0, { revision: 1, access: "closed", note: "{}" }, ample());
-        await drop.call(client.connection, ample());
-        await closeAll();
-        const later = new Client(await connect());
-        assert.equal((await later.connection.migration?.readState(ample()))?.state, undefined);
-        assert.deepEqual([await later.count(), await later.sweepAll()], [0, 0]);
-        await later.apply([set(K)]);
-        assert.deepEqual(await later.names(), [K]);
-        if (!context.capabilities.durable) return;
-        await context.restart().then(closeAll);
-        assert.deepEqual(await new Client(await connect()).names(), [K]);
-      },
-    ),
-
-    ofDrop("drop takes every key, whatever its name or size", async ({ connect, closeAll }) => {
-      const client = new Client(await connect());
-      if (!client.connection.drop) return;
-      const parts = [...WORDS, ...CHARACTERS];
-      const names = [...namesOf(parts.map((part) => [part])), ...UNESCAPED_NAMES, LONGEST_NAME];
-      await client.write(names.map((name) => commit([set(name, { ttl: HOUR })])));
-      await client.apply([set(K, { data: noise(2 * MIB) })]);
-      await client.connection.drop(ample());
-      await closeAll();
-      const later = new Client(await connect());
-      const left = (await later.read([...names, K])).find(Boolean);
-      assert.ok(!left, `${quote(left?.name ?? "")} outlived a drop.`);
-      // What is left of an index or of chunks shows when the store is used again.
-      await later.apply([set(K, { data: noise(MIB), ttl: HOUR })]);
-      assert.equal(await later.evictAll({ keep: 1 }), 0, "An expiry outlived a drop.");
-      assert.deepEqual(await later.names({ ranges: [EVERYTHING] }), [K]);
-      assertData("After a drop, a read", await later.get(K), noise(MIB));
-    }),
-
-    ofDrop("drop leaves the stores whose names look alike", async (context) => {
-      for (const suffixes of LOOKALIKES) {
-        const doomed = await neighbourOf(context, suffixes[0]);
-        const kept = await neighbourOf(context, suffixes[1]);
-        if (!doomed || !kept) continue;
-        await new Client(await kept.connect()).apply([set(K)]);
-        await (await doomed.connect()).drop?.(ample());
-        await doomed.closeAll();
-        const reader = new Client(await kept.connect());
-        const isThere = !context.capabilities.shared || (await reader.get(K));
-        assert.ok(
-          isThere,
-          `Dropping one of ${suffixes.map(quote).join(" and ")} emptied the other.`,
-        );
-        await kept.closeAll();
-      }
-    }),
+    ...drops,
   ],
 };

@@ -70,8 +70,9 @@ export interface Adapter {
  *
  * **Expiry** is judged on the backend's clock, read after any wait for a lock. From `expiresAt` on,
  * an entry is absent to every method, swept or not: it has no version, does not count, and did not
- * exist. A write goes by that reading until it commits. Any method may reclaim an expired entry, if it
- * tests the expiry in the step that deletes it and tells watchers.
+ * exist. A write goes by its reading until it commits, though a read may find the key expired
+ * meanwhile. Any method may reclaim an expired entry, if it tests the expiry in the step that deletes
+ * it and tells watchers.
  *
  * **Faults** are thrown as `KeygroveError`. From a method that writes, every code but
  * `OUTCOME_UNKNOWN` promises that nothing was or will be applied, and the Store may then send the
@@ -190,8 +191,8 @@ export interface Connection {
   watch?(listener: ChangeListener, deadline: Deadline): Awaitable<() => Awaitable<void>>;
 
   /**
-   * Milliseconds until `sweep` has work: 0 or less if it has some now, `Infinity` if none is in
-   * sight or this connection lacks the right to write. It only reads, and may err on the early side.
+   * Milliseconds until `sweep` has work: 0 or less if it has some now, `Infinity` if no key has
+   * an expiry or this connection lacks the right to write. It only reads, and may err on the early side.
    * An idle handle sends nothing until then. Without it the Store sweeps every few seconds.
    */
   nextSweep?(deadline: Deadline): Awaitable<number>;
