@@ -348,4 +348,20 @@ export const changes: Duty[] = [
       },
     })),
   },
+  {
+    duty: "Watchers are told missed when the access becomes or ceases to be closed",
+    mistake: "compares the access with that at its last poll",
+    fails: "a closing that has ended before it looks",
+    says: /was not told `missed`/,
+    flaw: () => (sound) => ({
+      watch(listener) {
+        let wasClosed = sound.isClosed;
+        const timer = setInterval(() => {
+          if (wasClosed !== sound.isClosed) listener.missed();
+          wasClosed = sound.isClosed;
+        }, 50);
+        return () => clearInterval(timer);
+      },
+    }),
+  },
 ];

@@ -137,4 +137,11 @@ export const expiry: Duty[] = [
       },
     }),
   },
+  {
+    duty: "A snapshot is judged at one instant",
+    mistake: "reads the clock again for each name",
+    fails: "keys that expire together",
+    says: /A read saw one of two keys/,
+    flaw: () => (sound) => ({ read: (names) => names.map((name) => sound.readNow(name)) }),
+  },
 ];

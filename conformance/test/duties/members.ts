@@ -209,4 +209,16 @@ export const members: Duty[] = [
       return increment(increments).map((answer, at) => answer ?? first[at]);
     }),
   },
+  {
+    duty: "An eviction says 0 only if no more must go",
+    mistake: "takes the first entries beyond keep, and then leaves out the leases",
+    fails: "evict spares by the start of the meta",
+    says: /deep-equal/,
+    flaw: around("evict", (evict, eviction, _, sound) => {
+      const { keep, limit, sparedMetaStart } = eviction;
+      const entries = sound.read(namesIn(sound, [EVERYTHING]));
+      const beyond = entries.sort((a, b) => b.expiresAt - a.expiresAt).slice(keep, keep + limit);
+      return beyond.every(({ meta }) => meta?.startsWith(sparedMetaStart)) ? 0 : evict(eviction);
+    }),
+  },
 ];

@@ -210,4 +210,24 @@ export const stores: Duty[] = [
       };
     },
   },
+  {
+    duty: "After a drop, a connect finds an empty store",
+    mistake: "forgets its store's row only after a drop of its own",
+    fails: "after another adapter has dropped it",
+    says: /outlived a drop/,
+    backend() {
+      const rows = new Map();
+      return (name) => {
+        let row = rows.get(name);
+        return withConnect(array(), () => {
+          row ??= rows.get(name) ?? rows.set(name, array().connect()).get(name);
+          function drop() {
+            rows.delete(name);
+            row = undefined;
+          }
+          return intercepted(row, () => ({ drop }));
+        });
+      };
+    },
+  },
 ];

@@ -109,4 +109,20 @@ export const drops: readonly Case[] = [
       await assertApart(reborn, newer, "a dropped store and one made since");
     });
   }),
+
+  ofDrop("an adapter finds a new store after another adapter has dropped it", async (context) => {
+    const { connect, connectAnew, closeAll } = context;
+    if (!(await probe(context)).takesTwoAdapters) return;
+    await new Client(await connect()).apply([set(K)]);
+    await closeAll();
+    const dropping = await connectAnew();
+    if (!dropping.drop) return;
+    await dropping.drop(ample());
+    await closeAll();
+    const later = new Client(await connect());
+    assert.equal(await later.get(K), undefined, "A key outlived a drop.");
+    const version = await later.apply([set(K)]);
+    const seen = await new Client(await connectAnew()).versions([K]);
+    assert.deepEqual(seen, [version], "After a drop, two adapters have different stores.");
+  }),
 ];

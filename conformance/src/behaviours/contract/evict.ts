@@ -64,13 +64,13 @@ export const evict: readonly Case[] = [
       '{"x":{"a_b.%":1}}',
     ];
     const names = keys("k", metas.length);
-    const spared = keys("s", 30);
+    const spared = keys("s", 60);
     await client.apply([
       ...names.map((name, at) => set(name, { meta: metas[at], ttl: 2 * HOUR })),
-      ...spared.map((name) => set(name, { meta: metas[0], ttl: HOUR })),
+      ...spared.map((name, at) => set(name, { meta: metas[0], ttl: at % 2 ? HOUR : 2.5 * HOUR })),
       set(key("z"), { ttl: 3 * HOUR }),
     ]);
-    // The spared keys expire first and outnumber the limit, so they must not use it up.
+    // Spared keys expire before and after the others and outnumber the limit, so they must not use it up.
     await client.evictAll({ keep: 1, limit: 5, sparedMetaStart });
     assert.deepEqual(await client.names(), [names[0], ...spared, key("z")]);
   }),

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Content } from "@keygrove/core/adapter";
 import { assertSameList } from "../../direct/assertions.js";
-import { about, direct } from "../../direct/cases.js";
+import { direct } from "../../direct/cases.js";
 import { ample, type Client } from "../../direct/client.js";
 import { interleavings } from "../../direct/interleavings.js";
 import {
@@ -276,30 +276,6 @@ export const expiry: readonly Case[] = [
             `A racing ${member} deleted a live key.`,
           );
         });
-      }
-    },
-  ),
-
-  about("writeNow")(
-    "a call that a writeNow has overtaken judges expiry after it",
-    async (client) => {
-      const immediate = client.ways.at(-1) as Client;
-      const calls: Record<string, (version: string) => Promise<boolean>> = {
-        write: async (version) =>
-          (await client.commit(commit([set(K)], [check(K, { version })]))).ok,
-        expire: async () => (await client.expire([renew(K)]))[0] === true,
-      };
-      for (const [member, call] of Object.entries(calls)) {
-        const version = await client.apply([set(K, { ttl: MOMENT })]);
-        const first = call(version);
-        // The event loop stands still, so that a call which has been queued stays so.
-        for (const end = performance.now() + MOMENT + 5; performance.now() < end; );
-        const second = immediate.commit(commit([set(key("after"))], [check(K, "absent")]));
-        const [wasRenewed, { ok: wasAbsent }] = await Promise.all([first, second]);
-        assert.ok(
-          !(wasRenewed && wasAbsent),
-          `A commit found a key expired, and a queued ${member} then renewed it.`,
-        );
       }
     },
   ),

@@ -10,6 +10,7 @@ import { edges } from "./edges.js";
 import { evict } from "./evict.js";
 import { expiry } from "./expiry.js";
 import { hints } from "./hints.js";
+import { instants } from "./instants.js";
 import { lapses } from "./lapses.js";
 import { longCalls } from "./long-calls.js";
 import { longData } from "./long-data.js";
@@ -30,6 +31,7 @@ export const contract: readonly Behaviour[] = [
       ...reads,
       ...writes,
       ...expiry,
+      ...instants,
       ...transitions,
       ...lapses,
       ...durability,

@@ -1,0 +1,72 @@
+// When a call reads the clock, and how often.
+import assert from "node:assert/strict";
+import { about, direct } from "../../direct/cases.js";
+import type { Client } from "../../direct/client.js";
+import { check, commit, key, keys, renew, set } from "../../direct/records.js";
+import type { Case } from "../../suite/case.js";
+import { HOUR, MOMENT } from "../../suite/samples.js";
+
+const K: string = key("k");
+
+/** The time on the backend's clock, as of a moment ago. */
+async function timeOf(client: Client): Promise<number> {
+  const name = "clock";
+  await client.apply([set(name, { ttl: HOUR })]);
+  return Number((await client.get(name))?.expiresAt) - HOUR;
+}
+
+/** That a call judges expiry at one instant, and not before its turn. */
+export const instants: readonly Case[] = [
+  direct("keys that expire together are seen to go together", async (client) => {
+    // A pair goes each millisecond, so any look that reads the clock twice soon parts one.
+    const [firsts, lasts] = [keys("a", 400), keys("z", 400)];
+    const names = [...firsts, ...lasts];
+    const checks = names.map((name) => check(name, "absent"));
+    const looks: Record<string, () => Promise<number>> = {
+      read: async () => (await client.read(names)).filter(Boolean).length,
+      scan: async () => (await client.scan()).entries.length,
+      count: () => client.count(),
+      async commit() {
+        const outcome = await client.commit(commit([], checks));
+        return outcome.ok ? 0 : outcome.conflicts.length;
+      },
+    };
+    for (const [member, look] of Object.entries(looks)) {
+      const start = (await timeOf(client)) + 50;
+      // The pair that goes next is among the first and the last that a call meets.
+      const expiries = firsts.map((_, at) => ({ expiresAt: start + at }));
+      await client.apply([
+        ...firsts.map((name, at) => set(name, expiries[at])),
+        ...lasts.toReversed().map((name, at) => set(name, expiries[at])),
+      ]);
+      for (const end = performance.now() + 50 + firsts.length; performance.now() < end; ) {
+        const isWhole = (await look()) % 2 === 0;
+        assert.ok(isWhole, `A ${member} saw one of two keys that expire at one instant.`);
+      }
+    }
+  }),
+
+  about("writeNow")(
+    "a call that a writeNow has overtaken judges expiry after it",
+    async (client) => {
+      const immediate = client.ways.at(-1) as Client;
+      const calls: Record<string, (version: string) => Promise<boolean>> = {
+        write: async (version) =>
+          (await client.commit(commit([set(K)], [check(K, { version })]))).ok,
+        expire: async () => (await client.expire([renew(K)]))[0] === true,
+      };
+      for (const [member, call] of Object.entries(calls)) {
+        const version = await client.apply([set(K, { ttl: MOMENT })]);
+        const first = call(version);
+        // The event loop stands still, so that a call which has been queued stays so.
+        for (const end = performance.now() + MOMENT + 5; performance.now() < end; );
+        const second = immediate.commit(commit([set(key("after"))], [check(K, "absent")]));
+        const [wasRenewed, { ok: wasAbsent }] = await Promise.all([first, second]);
+        assert.ok(
+          !(wasRenewed && wasAbsent),
+          `A commit found a key expired, and a queued ${member} then renewed it.`,
+        );
+      }
+    },
+  ),
+];
