@@ -1,3 +1,5 @@
+import { EVERYTHING } from "@keygrove/core/adapter";
+import { WHOLE } from "../../src/direct/client.js";
 import { around, type Duty } from "./duty.js";
 
 const LAPSE = "a ttl runs out however it was given";
@@ -58,6 +60,27 @@ export const lapses: Duty[] = [
           return sound.write(commits);
         },
       });
+    },
+  },
+  {
+    duty: "nextSweep knows of every expiry",
+    mistake: "keeps its answer over an increment, which can give a new key a ttl",
+    fails: "has looked in every way",
+    says: /A sweep has work in/,
+    flaw: () => (sound) => {
+      let [due, stale] = [Infinity, undefined];
+      return {
+        increment(increments) {
+          stale = due;
+          return sound.increment(increments);
+        },
+        nextSweep() {
+          const all = sound.scan({ ...WHOLE, ranges: [EVERYTHING] }).entries;
+          due = stale ?? Math.min(...all.map(({ expiresAt = Infinity }) => expiresAt));
+          stale = undefined;
+          return due - Date.now();
+        },
+      };
     },
   },
 ];

@@ -109,4 +109,26 @@ export const longCalls: Duty[] = [
       };
     },
   },
+  {
+    duty: "A commit is atomic with its checks",
+    mistake: "validates by a counter for each key, which starts again after a delete",
+    fails: "deleted and made anew",
+    says: /Two commits replaced one version/,
+    flaw: () => {
+      const counters = new Map();
+      return (sound) => ({
+        async write([one]) {
+          const seen = one.checks.map(({ name }) => counters.get(name));
+          const [verdict] = sound.write([{ ...one, mutations: [] }]);
+          if (!verdict.ok) return [verdict];
+          for (const _ of chunks(one.mutations, 1000)) await turn();
+          if (one.checks.some(({ name }, at) => counters.get(name) !== seen[at]))
+            return sound.write([one]);
+          for (const { name, content } of one.mutations)
+            counters.set(name, content ? (counters.get(name) ?? 0) + 1 : undefined);
+          return sound.write([{ ...one, checks: [] }]);
+        },
+      });
+    },
+  },
 ];

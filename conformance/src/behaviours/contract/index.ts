@@ -19,6 +19,7 @@ import { manyPartitions } from "./many-partitions.js";
 import { members } from "./members.js";
 import { migration } from "./migration.js";
 import { reads } from "./reads.js";
+import { staleAnswers } from "./stale-answers.js";
 import { stores } from "./stores.js";
 import { transitions } from "./transitions.js";
 import { writes } from "./writes.js";
@@ -33,6 +34,7 @@ export const contract: readonly Behaviour[] = [
       ...expiry,
       ...instants,
       ...transitions,
+      ...staleAnswers,
       ...lapses,
       ...durability,
       ...connections,

@@ -1,12 +1,14 @@
 // When a call reads the clock, and how often.
 import assert from "node:assert/strict";
-import { about, direct } from "../../direct/cases.js";
+import type { Mutation } from "@keygrove/core/adapter";
+import { about, direct, large } from "../../direct/cases.js";
 import type { Client } from "../../direct/client.js";
 import { check, commit, key, keys, renew, set } from "../../direct/records.js";
 import type { Case } from "../../suite/case.js";
 import { HOUR, MOMENT } from "../../suite/samples.js";
 
 const K: string = key("k");
+const PAIRS: number = 400;
 
 /** The time on the backend's clock, as of a moment ago. */
 async function timeOf(client: Client): Promise<number> {
@@ -15,36 +17,42 @@ async function timeOf(client: Client): Promise<number> {
   return Number((await client.get(name))?.expiresAt) - HOUR;
 }
 
+/** A pair of keys expires each millisecond, so any look that reads the clock twice soon parts one. */
+async function assertPairsGoTogether(client: Client, between: readonly string[]): Promise<void> {
+  const [firsts, lasts] = [keys("a", PAIRS), keys("z", PAIRS)];
+  const names = [...firsts, ...between, ...lasts];
+  const checks = names.map((name) => check(name, "absent"));
+  const looks: Record<string, () => Promise<number>> = {
+    read: async () => (await client.read(names)).filter(Boolean).length,
+    scan: async () => (await client.scan()).entries.length,
+    count: () => client.count(),
+    async commit() {
+      const outcome = await client.commit(commit([], checks));
+      return outcome.ok ? 0 : outcome.conflicts.length;
+    },
+  };
+  for (const [member, look] of Object.entries(looks)) {
+    const start = await timeOf(client);
+    const expiring = (name: string, at: number): Mutation => set(name, { expiresAt: start + at });
+    await client.apply([...firsts.map(expiring), ...lasts.toReversed().map(expiring)]);
+    for (const end = performance.now() + PAIRS; performance.now() < end; ) {
+      const isWhole = (await look()) % 2 === 0;
+      assert.ok(isWhole, `A ${member} saw one of two keys that expire at one instant.`);
+    }
+  }
+}
+
 /** That a call judges expiry at one instant, and not before its turn. */
 export const instants: readonly Case[] = [
-  direct("keys that expire together are seen to go together", async (client) => {
-    // A pair goes each millisecond, so any look that reads the clock twice soon parts one.
-    const [firsts, lasts] = [keys("a", 400), keys("z", 400)];
-    const names = [...firsts, ...lasts];
-    const checks = names.map((name) => check(name, "absent"));
-    const looks: Record<string, () => Promise<number>> = {
-      read: async () => (await client.read(names)).filter(Boolean).length,
-      scan: async () => (await client.scan()).entries.length,
-      count: () => client.count(),
-      async commit() {
-        const outcome = await client.commit(commit([], checks));
-        return outcome.ok ? 0 : outcome.conflicts.length;
-      },
-    };
-    for (const [member, look] of Object.entries(looks)) {
-      const start = (await timeOf(client)) + 50;
-      // The pair that goes next is among the first and the last that a call meets.
-      const expiries = firsts.map((_, at) => ({ expiresAt: start + at }));
-      await client.apply([
-        ...firsts.map((name, at) => set(name, expiries[at])),
-        ...lasts.toReversed().map((name, at) => set(name, expiries[at])),
-      ]);
-      for (const end = performance.now() + 50 + firsts.length; performance.now() < end; ) {
-        const isWhole = (await look()) % 2 === 0;
-        assert.ok(isWhole, `A ${member} saw one of two keys that expire at one instant.`);
-      }
-    }
-  }),
+  large(
+    direct("keys that expire together are seen to go together", async (client) => {
+      await assertPairsGoTogether(client, []);
+      // Enough for a look to take several pages or statements.
+      const between = keys("k", 12_000);
+      await client.apply(between.map((name) => set(name)));
+      await assertPairsGoTogether(client, between);
+    }),
+  ),
 
   about("writeNow")(
     "a call that a writeNow has overtaken judges expiry after it",

@@ -99,6 +99,24 @@ export const longCalls: readonly Case[] = [
     }
   }),
 
+  direct("a long commit notices a key that was deleted and made anew", async (client, rival) => {
+    const absent = keys("s", 5000).map(remove);
+    await interleavings(async (overlap) => {
+      await client.apply([remove(K)]);
+      const checks = [check(K, { version: await client.apply([set(K)]) })];
+      const [{ ok }, wasDeleted] = await overlap(
+        () => client.commit(commit([set(K), ...absent], checks)),
+        async () => {
+          const { ok } = await rival.commit(commit([remove(K)], checks));
+          // A backend's own counter for the key is then back where it was.
+          if (ok) await rival.apply([set(K)]);
+          return ok;
+        },
+      );
+      assert.ok(!(ok && wasDeleted), "Two commits replaced one version of a key.");
+    });
+  }),
+
   direct("long calls on different keys do not mix", async (client, rival, context) => {
     const neighbour = new Client(await (await context.another()).connect());
     const text = noise(6 * MIB);

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { randomInt } from "node:crypto";
+import { randomBytes } from "node:crypto";
 import { type Adapter, EVERYTHING, quote } from "@keygrove/core/adapter";
 import { CHARACTERS } from "../../contract-model/samples.js";
 import { about, direct, large } from "../../direct/cases.js";
@@ -132,7 +132,7 @@ export const stores: Behaviour = {
     ),
 
     rule("stores whose names spell one number are apart", async (context) => {
-      const digits = String(randomInt(1e11, 1e12));
+      const digits = String(1e14 + Number.parseInt(randomBytes(5).toString("hex"), 16));
       const spellings = [digits, `0${digits}`, `${digits}.0`, `${digits}e0`];
       const stores: [name: string, client: Client][] = [];
       for (const name of spellings) {
