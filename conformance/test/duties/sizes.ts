@@ -263,4 +263,16 @@ export const sizes: Duty[] = [
       });
     },
   },
+  {
+    duty: "Data of up to 16 MiB comes back unchanged",
+    mistake: "files the chunks of a value over 8 MiB under its version alone",
+    fails: "four of the longest values",
+    says: /came back changed/,
+    flaw: () => (sound) =>
+      rewriting(sound, ({ mutations }) => {
+        const isLong = ({ content }) => Buffer.byteLength(content?.data ?? "") > 2 ** 23;
+        const { content } = mutations.findLast(isLong) ?? {};
+        return { mutations: mutations.map((one) => (isLong(one) ? { ...one, content } : one)) };
+      }),
+  },
 ];

@@ -67,6 +67,21 @@ export const longData: readonly Case[] = [
       for (const [at, name] of names.entries()) assertData(name, found[at], dataOf(at));
   }),
 
+  direct(
+    "one commit may have four of the longest values, however they encode",
+    async (client, rival) => {
+      const size = 16 * MIB - 64;
+      // The fewest characters for their bytes, and the most bytes once they are escaped.
+      const values = ["語", "😀", '\0"\\', "z"].map((unit) =>
+        unit.repeat(Math.floor(size / Buffer.byteLength(unit))),
+      );
+      const names = keys("k", values.length);
+      await client.apply(names.map((name, at) => set(name, { data: values[at] })));
+      for (const [at, name] of names.entries())
+        assertData(name, await rival.get(name), values[at] as string);
+    },
+  ),
+
   direct("a read and a scan of 20 MiB are each one snapshot", async (client, rival) => {
     const [first, last, names] = [key("a"), key("z"), keys("k", 10)];
     const rewrite = async (): Promise<void> => void (await rival.apply([set(first), set(last)]));
