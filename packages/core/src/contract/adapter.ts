@@ -161,9 +161,10 @@ export interface Connection {
    * went: 0 only if no more must go. The bound is on the whole store, however many nodes it has.
    * Watchers are told.
    *
-   * Two calls at once must not delete more than one would, and none may delete a key that a write has
-   * just changed so that it would stay. It runs beside the writes, and those with an expiry get a
-   * `concurrency` of their own. Without this member `maxExpiring` is refused.
+   * Two calls at once must not go below `keep`, and none may delete a key that a write has just changed
+   * so that it would stay; what happens to other keys meanwhile need not count. It runs beside the
+   * writes, and those with an expiry get a `concurrency` of their own. Without this member
+   * `maxExpiring` is refused.
    */
   evict?(eviction: Eviction, deadline: Deadline): Awaitable<number>;
 

@@ -81,8 +81,8 @@ export interface Migration {
    * what is there, and an expiry may have passed. Their versions come from another store, so one may
    * recur, though never with other content for the same name.
    *
-   * In any other state it applies none and throws `MOVED`. That check is atomic with the fill. With
-   * no commits it only checks, on every node.
+   * In any other state a node applies none, and the call throws `MOVED`. That check is atomic with
+   * the fill. With no commits it only checks, on every node.
    */
   fill(revision: number, commits: readonly Commit[], deadline: Deadline): Awaitable<void>;
 
