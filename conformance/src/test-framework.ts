@@ -4,7 +4,7 @@ import { behaviours } from "./behaviours/index.js";
 import { type Case, DEADLINE, reasonToLeaveOut, rule } from "./suite/case.js";
 import type { Target } from "./suite/context.js";
 import { ISOLATION } from "./suite/isolation.js";
-import { REMOVAL_DEADLINE, runCase } from "./suite/run-case.js";
+import { removalDeadline, runCase } from "./suite/run-case.js";
 
 /** The two functions of vitest, or of a framework like it, that the suite needs. */
 export interface TestFramework {
@@ -56,7 +56,10 @@ export function conformance({ describe, test }: TestFramework, target: Conforman
   function register(testCase: Case): void {
     // The suite's own deadline comes first, so that the store is removed after a hang too.
     // The first case also waits for the proof that stores are apart.
-    const timeout = DEADLINE + testCase.deadline + 2 * REMOVAL_DEADLINE + 1000;
+    const timeout = [DEADLINE, testCase.deadline].reduce(
+      (sum, one) => sum + one + removalDeadline(one),
+      1000,
+    );
     test(testCase.name, () => runCase(testCase, target), timeout);
   }
 

@@ -97,21 +97,20 @@ test("in memory it is tried unasked", async () => {
   await expect(runCase(clears, { adapter })).rejects.toThrow("drop on one store changed another");
 });
 
-test("a server that goes away during the proof is reported as that, and not as harm", async () => {
-  let isDown = false;
-  const { adapter } = await inUse(() => ({
-    drop() {
-      isDown = true;
-    },
-  }));
+test("a failed connect after a drop stops every case with its cause, and no more is dropped", async () => {
+  const drop = vi.fn();
+  const { adapter } = await inUse(() => ({ drop }));
   const refusing = (name) =>
     withConnect(adapter(name), (deadline) => {
-      if (isDown) throw new KeygroveError("UNAVAILABLE", "The server is down.");
+      if (drop.mock.calls.length > 0) throw new KeygroveError("UNAVAILABLE", "The server is down.");
       return adapter(name).connect(deadline);
     });
-  await expect(runCase(clears, { adapter: refusing, disposable: true })).rejects.toThrow(
-    "The server is down.",
-  );
+  for (const _ of [1, 2]) {
+    await expect(runCase(clears, { adapter: refusing, disposable: true })).rejects.toThrow(
+      /^drop on one store was followed by a failure.*The server is down.*check any other data/,
+    );
+  }
+  expect(drop).toHaveBeenCalledOnce();
 });
 
 test("every store has the suite's prefix unless the backend is called disposable", async () => {

@@ -24,6 +24,7 @@ async function fromUrl(url: string): Promise<Target> {
   // The option `store` wins over the URL's `?store=`, which may hold real data.
   const { options } = await configure(url, { store: randomStoreName() });
   async function adapter(name: string): Promise<Adapter> {
+    // The server may hold real data, so even a case that asks for a name of its own gets the prefix.
     const store = name.startsWith(STORE_PREFIX) ? name : STORE_PREFIX + name;
     return (await configure(url, { store })).adapter;
   }

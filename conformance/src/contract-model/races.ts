@@ -202,7 +202,11 @@ export class Races {
   #fill(): Call {
     const { state, isOpen } = this.#subject.model;
     const copy = commit(this.#names().map((name) => set(name, { kind: "json", data: "77" })));
-    return writes.fill((state?.revision ?? 0) + Number(isOpen), [copy]);
+    const { partitioned } = this.#subject.context.capabilities;
+    return (partitioned ? writes.fillOnNodes : writes.fill)(
+      (state?.revision ?? 0) + Number(isOpen),
+      [copy],
+    );
   }
 
   #names(): string[] {

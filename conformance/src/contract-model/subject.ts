@@ -155,9 +155,12 @@ export class Subject implements Observed {
 
   /** Performs in turn those of the calls whose member the connection has. */
   async performAll(calls: readonly Call[], connection: Connection = this.first): Promise<void> {
-    for (const call of calls)
-      if (connection[call.member.split(".")[0] as keyof Connection])
-        await this.perform(call, connection);
+    for (const call of calls) if (this.has(call, connection)) await this.perform(call, connection);
+  }
+
+  /** Whether the connection has the member of this call. */
+  has({ member }: Call, connection: Connection = this.first): boolean {
+    return Boolean(connection[member.split(".")[0] as keyof Connection]);
   }
 
   /** After each stage, its hints must have come and the last connection must see what it left. */

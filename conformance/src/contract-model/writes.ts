@@ -5,6 +5,7 @@ import type {
   Eviction,
   ExpiryChange,
   Increment,
+  KeygroveError,
   Outcome,
   Range,
   StoreState,
@@ -190,6 +191,34 @@ export function fill(revision: number, commits: readonly Commit[]): Call {
     ...changing("migration.fill", [revision, commits], operation, send),
     mayStopHalfway: true,
   };
+}
+
+/** A `fill` beside a change of state. Any node may refuse it, although another applies its share. */
+export function fillOnNodes(revision: number, commits: readonly Commit[]): Call {
+  const call = fill(revision, commits);
+  const whole = call.operations[0] as Operation;
+  const answered: Operation = {
+    ...whole,
+    isRefused: (model, answer) => answer instanceof Error || !!whole.isRefused?.(model, answer),
+  };
+  const share: Operation = {
+    names: [],
+    isOptional: true,
+    isRefused: () => false,
+    apply: (model, wasRefused: boolean, at) =>
+      wasRefused && !whole.isRefused?.(model, undefined)
+        ? whole.apply(model, undefined as never, at)
+        : undefined,
+  };
+  async function send(...args: Parameters<Send>): Promise<unknown[]> {
+    try {
+      return [...(await call.send(...args)), false];
+    } catch (fault) {
+      if ((fault as KeygroveError).code !== "MOVED") throw fault;
+      return [fault, true];
+    }
+  }
+  return { ...call, operations: [answered, share], send };
 }
 
 function committing(commit: Commit): Operation {

@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import { KeygroveError } from "@keygrove/core";
 import { EVERYTHING } from "@keygrove/core/adapter";
-import type { Context } from "../suite/context.js";
+import type { Context, NeighbourOptions } from "../suite/context.js";
 import { HOUR } from "../suite/samples.js";
 import type { Client } from "./client.js";
 import { add, check, commit, key, LONG_AGO, NUMBER, remove, renew, set } from "./records.js";
@@ -32,11 +32,10 @@ export const LOOKALIKES: readonly (readonly [string, string])[] = [
 /** A neighbour with no Store on it. Undefined if the adapter refuses its name, as it may. */
 export async function neighbourOf(
   context: Context,
-  suffix: string,
-  isBare: boolean = false,
+  options: NeighbourOptions,
 ): Promise<Context | undefined> {
   try {
-    const neighbour = await context.another({ suffix, isBare });
+    const neighbour = await context.another(options);
     await neighbour.closeAll();
     return neighbour;
   } catch (fault) {

@@ -22,8 +22,8 @@ export interface Target {
 export interface NeighbourOptions {
   /** What its name has after that of the case's own store. Default: a count. */
   suffix?: string | undefined;
-  /** On a target that is called `disposable`, the suffix is its whole name, and so must be random. */
-  isBare?: boolean | undefined;
+  /** Its whole name, which must be random. On a target that is not called `disposable`, its suffix. */
+  name?: string | undefined;
   /** Runs before anything has connected to it, and may leave keys in it. */
   prepare?: ((adapter: Adapter) => Promise<void>) | undefined;
 }

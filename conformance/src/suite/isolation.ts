@@ -1,7 +1,8 @@
 // The suite shares a backend with other people's data. Before it clears or drops a store of its own,
 // it shows on two more that the adapter keeps such calls to the store that they are made on.
 import { randomUUID } from "node:crypto";
-import { ample, Client } from "../direct/client.js";
+import { messageOf } from "@keygrove/core/adapter";
+import { ample, Client, retrying } from "../direct/client.js";
 import { key, only, remove, set } from "../direct/records.js";
 import type { Context } from "./context.js";
 import { HOUR } from "./samples.js";
@@ -16,9 +17,9 @@ export class IsolationError extends Error {
   /** The call that did it. */
   readonly call: string;
 
-  constructor(call: string) {
+  constructor(call: string, effect: string = "changed another") {
     super(
-      `${call} on one store changed another. The suite stops here: check any other data on this backend. ` +
+      `${call} on one store ${effect}. The suite stops here: check any other data on this backend. ` +
         "Each member must keep to the store of its connection.",
     );
     this.call = call;
@@ -87,7 +88,16 @@ export async function proveIsolation(scratch: ScratchStore, context: Context): P
   // An open connection may go on answering from memory, or from a file that has been deleted.
   if (durable) await context.closeAll();
   await scratch.removeNeighbours().catch(() => {});
-  if (durable) bystander = new Client(await context.connectAnew());
-  await assertIntact(wanted === "drop" && actor.connection.drop ? "drop" : "A clear");
+  const last = wanted === "drop" && actor.connection.drop ? "drop" : "A clear";
+  try {
+    if (durable) bystander = new Client(await retrying(context.connectAnew));
+  } catch (fault) {
+    removal.means = "close";
+    throw new IsolationError(
+      last,
+      `was followed by a failure to reach another (${messageOf(fault)})`,
+    );
+  }
+  await assertIntact(last);
   return true;
 }

@@ -6,8 +6,10 @@ import type { Context, Target } from "./context.js";
 import { IsolationError, proveIsolation } from "./isolation.js";
 import { ScratchStore } from "./scratch-store.js";
 
-/** Milliseconds that removing a case's stores may take. */
-export const REMOVAL_DEADLINE: number = 60_000;
+/** Milliseconds that removing a case's stores may take. A long case may have left many. */
+export function removalDeadline(ofCase: number): number {
+  return Math.min(Math.max(ofCase, DEADLINE), 5 * DEADLINE);
+}
 
 /** What the proof of isolation found, for each way to make adapters that it has an answer for. */
 const verdicts: WeakMap<object, { disposable: unknown; proof: Promise<boolean> }> = new WeakMap();
@@ -53,7 +55,7 @@ async function inScratch<T>(
   run: (context: Context) => Promise<T>,
   signal?: AbortSignal,
 ): Promise<T> {
-  const remove = (): Promise<void> => withTimeout(REMOVAL_DEADLINE, scratch.remove());
+  const remove = (): Promise<void> => withTimeout(removalDeadline(milliseconds), scratch.remove());
   let result: T;
   try {
     result = await withTimeout(milliseconds, unlessAborted(scratch.claim().then(run), signal));

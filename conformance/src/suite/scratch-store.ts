@@ -116,11 +116,11 @@ export class ScratchStore {
   }
 
   #claimNeighbour({
-    suffix = `_${this.#neighbours.length}`,
-    isBare,
+    name: wanted,
+    suffix = wanted ?? `_${this.#neighbours.length}`,
     prepare,
   }: NeighbourOptions): Promise<Context> {
-    const name = isBare && this.#target.disposable ? suffix : this.#name + suffix;
+    const name = wanted && this.#target.disposable ? wanted : this.#name + suffix;
     return this.#opening(() => {
       const neighbour = new ScratchStore(this.#target, name, this.removal);
       this.#neighbours.push(neighbour);

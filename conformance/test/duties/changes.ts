@@ -30,6 +30,16 @@ const onLog = (change) =>
     },
   }));
 
+const checksThenFills = () => (connection) =>
+  onMigration((sound) => ({
+    async fill(revision, commits) {
+      sound.fill(revision, []);
+      await turn();
+      if (connection.isClosed) sound.fill(revision, commits);
+      else connection.write(commits);
+    },
+  }))()(connection);
+
 const EVERY_CHANGE = "A watcher is told of every later change";
 const LOG = "A change log has every change";
 
@@ -131,15 +141,14 @@ export const changes: Duty[] = [
     mistake: "checks, and then writes",
     fails: "a fill lands only while",
     says: /A fill changed a key of an open store/,
-    flaw: () => (connection) =>
-      onMigration((sound) => ({
-        async fill(revision, commits) {
-          sound.fill(revision, []);
-          await turn();
-          if (connection.isClosed) sound.fill(revision, commits);
-          else connection.write(commits);
-        },
-      }))()(connection),
+    flaw: checksThenFills,
+  },
+  {
+    duty: "A fill is atomic with its check of the state",
+    mistake: "checks, and then writes over what an app has written since",
+    fails: "a fill overwrites nothing",
+    says: /A fill overwrote/,
+    flaw: checksThenFills,
   },
   {
     duty: "No write lands once writeState has answered",
@@ -363,5 +372,16 @@ export const changes: Duty[] = [
         return () => clearInterval(timer);
       },
     }),
+  },
+  {
+    duty: "A state is a repeat only with the same revision and note",
+    mistake: "compares notes ignoring case",
+    fails: "whose note only looks the same",
+    says: /taken for a repeat/,
+    flaw: onMigration((sound) => ({
+      writeState: (replaces, state) =>
+        sound.readState().state?.note.toLowerCase() === state.note.toLowerCase() ||
+        sound.writeState(replaces, state),
+    })),
   },
 ];

@@ -81,7 +81,7 @@ export const connections: Duty[] = [
   {
     duty: "A store that is not open refuses every connection",
     mistake: "lets readNow go by the last state that a read of its connection saw",
-    fails: "any member may be the first",
+    fails: "may be the first to meet",
     says: /must refuse it with MOVED/,
     flaw: () => (sound) => {
       let isOpen = true;

@@ -186,6 +186,7 @@ export const stores: Duty[] = [
     ...APART,
     mistake: "keeps a store's name in a column that SQLite gives numeric affinity",
     fails: "spell one number",
+    says: /Of the stores 0\d+ and \d+,/,
     isDisposable: true,
     backend: () => server(undefined, (name) => Number(name) || name),
   },

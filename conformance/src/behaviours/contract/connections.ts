@@ -126,7 +126,7 @@ export const connections: readonly Case[] = [
   },
 
   modelled(
-    "any member may be the first to meet the keys and state that were left",
+    "any call on keys may be the first to meet the keys and state that were left",
     async (subject) => {
       await subject.perform(
         writes.write([

@@ -194,7 +194,10 @@ export const deadlines: Behaviour = {
               )
               .then(
                 ({ ok }) => ok,
-                () => false,
+                (fault) => {
+                  if (fault instanceof KeygroveError) return false;
+                  throw fault;
+                },
               );
           async function call(_: Connection, by: Deadline): Promise<unknown> {
             const [slow, [answer], next] = await Promise.all([
@@ -207,6 +210,10 @@ export const deadlines: Behaviour = {
           }
           return { slots: [[late]], call };
         });
+        assert.ok(
+          winners[0],
+          "With time enough, neither of two commits on an absent key went ahead.",
+        );
         assert.ok(!winners.includes(2), "Two commits found one key absent, and both set it.");
       }),
     ),

@@ -71,8 +71,8 @@ export const drops: readonly Case[] = [
 
   ofDrop("drop leaves the stores whose names look alike", async (context) => {
     for (const suffixes of LOOKALIKES) {
-      const doomed = await neighbourOf(context, suffixes[0]);
-      const kept = await neighbourOf(context, suffixes[1]);
+      const doomed = await neighbourOf(context, { suffix: suffixes[0] });
+      const kept = await neighbourOf(context, { suffix: suffixes[1] });
       if (!doomed || !kept) continue;
       await new Client(await kept.connect()).apply([set(K)]);
       await (await doomed.connect()).drop?.(ample());

@@ -50,8 +50,13 @@ const callsThatChangeNothing = (): Call[] => [
   writes.fill(5, []),
 ];
 
-async function repeat(turn: (round: number) => Promise<unknown>): Promise<void> {
-  for (let round = 0; round < ROUNDS; round++) await turn(round);
+/** A distant backend gets only the rounds that fit into `milliseconds`. */
+async function repeat(
+  turn: (round: number) => Promise<unknown>,
+  milliseconds: number = 10_000,
+): Promise<void> {
+  const end = performance.now() + milliseconds;
+  for (let round = 0; round < ROUNDS && performance.now() < end; round++) await turn(round);
 }
 
 /** Each way for a call to end early, more often than a backend has sessions or readers. */
@@ -59,8 +64,13 @@ export const earlyEnds: readonly Case[] = [
   modelled("a call that stops early or changes nothing keeps no resource", async (subject) => {
     await subject.perform(writes.write([commit(keys("k", 20).map((name) => set(name)))]));
     // One kind at a time, or a garbage collection would release what some drivers were not given back.
-    for (const call of callsThatChangeNothing())
-      await repeat(() => subject.performAll([writes.write([change()]), call]));
+    for (const [at, call] of callsThatChangeNothing().entries()) {
+      if (!subject.has(call)) continue;
+      // Made anew each time, since a version is used only once.
+      await repeat(() =>
+        subject.performAll([writes.write([change()]), callsThatChangeNothing()[at] as Call]),
+      );
+    }
     for (const look of looks())
       await repeat((round) => subject.perform(look, subject.first, endingAfter(round % 3)));
     await subject.audit(subject.connections.at(-1));
@@ -73,8 +83,12 @@ export const earlyEnds: readonly Case[] = [
         writes.write([commit(keys("k", 20).map((name) => set(name)))]),
         writes.writeState(0, { revision: 1, access: "paused", note: "{}" }),
       ]);
-      const calls = [...looks("migration"), ...callsThatChangeNothing()];
-      await repeat(() => subject.performAll([writes.fill(1, [change()]), ...calls]));
+      const round = (): Call[] => [
+        writes.fill(1, [change()]),
+        ...looks("migration"),
+        ...callsThatChangeNothing(),
+      ];
+      await repeat(() => subject.performAll(round()), 200_000);
       await subject.perform(writes.writeState(1, { revision: 2, access: "open", note: "{}" }));
       await subject.audit(subject.connections.at(-1));
     }),

@@ -31,14 +31,22 @@ async function assertPairsGoTogether(client: Client, between: readonly string[])
       return outcome.ok ? 0 : outcome.conflicts.length;
     },
   };
-  for (const [member, look] of Object.entries(looks)) {
-    const start = await timeOf(client);
+  /** The first pair expires in `lead` milliseconds. Says how long it took. */
+  async function storePairs(lead: number): Promise<number> {
+    const began = performance.now();
+    const start = (await timeOf(client)) + lead;
     const expiring = (name: string, at: number): Mutation => set(name, { expiresAt: start + at });
     await client.apply([...firsts.map(expiring), ...lasts.toReversed().map(expiring)]);
-    for (const end = performance.now() + PAIRS; performance.now() < end; ) {
+    return Math.ceil(performance.now() - began);
+  }
+  const setUp = await storePairs(HOUR);
+  for (const [member, look] of Object.entries(looks)) {
+    const end = performance.now() + setUp + PAIRS;
+    await storePairs(setUp);
+    do {
       const isWhole = (await look()) % 2 === 0;
       assert.ok(isWhole, `A ${member} saw one of two keys that expire at one instant.`);
-    }
+    } while (performance.now() < end);
   }
 }
 

@@ -204,7 +204,8 @@ export const longCalls: readonly Case[] = [
               set(name, { kind: "json", data: "7", expiresAt: instants[at] }),
             ),
           ),
-          ...keys("k", 30_000).map((name) => set(name)),
+          // Last in key order too, so that a backend which locks in that order holds the others early.
+          ...keys("z", 30_000).map((name) => set(name)),
         ]);
         // One that finds its key there has come after the slow commit.
         const commits = clocks.map((name, at) =>

@@ -175,12 +175,14 @@ export const manyKeys: readonly Case[] = [
   ),
 
   about("erase")("an erase of more keys than a commit takes is one step", async (client, rival) => {
-    const names = keys("k", MOST_KEYS + 5000);
+    // Also more than V8 takes as the arguments of one function call.
+    const names = keys("k", 140_000);
     const half = names.length / 2;
     for (const part of [names.slice(0, half), names.slice(half)])
-      await client.apply(part.map((name) => set(name)));
+      await client.apply(part.map((name) => set(name, { ttl: HOUR })));
     const marks = landmarks(names);
     await client.apply(marks.map((name) => set(name)));
+    assert.equal(await rival.evict({ keep: names.length }), 0, "Fewer keys than asked stayed.");
     assert.equal(await unseenInPart(rival, names, () => client.erase([PARTITION])), names.length);
     assert.equal(await rival.count(), 0);
   }),

@@ -16,7 +16,7 @@ import { logging, readsOf } from "../../direct/moving.js";
 import { check, commit, key, keys, LONG_AGO, remove, set } from "../../direct/records.js";
 import type { Case } from "../../suite/case.js";
 import { intercepted } from "../../suite/intercept.js";
-import { HOUR, LONGEST_NAME, MIB, textOf, times } from "../../suite/samples.js";
+import { HOUR, LONGEST_NAME, MIB, numbered, textOf, times } from "../../suite/samples.js";
 import { longData } from "./long-data.js";
 import { manyKeys } from "./many-keys.js";
 import { reads } from "./reads.js";
@@ -63,6 +63,15 @@ export const migration: readonly Case[] = [
       2,
       "A new state was taken for a retry.",
     );
+  }),
+
+  withMigration("a state whose note only looks the same is no repeat", async (moving) => {
+    const state = { ...stateAt(1, "open"), note: "aB".padStart(1022, "n") };
+    await moving.writeState(0, state, ample());
+    for (const note of [state.note.toLowerCase(), `${state.note} `, state.note.slice(0, -1)]) {
+      const isStored = await moving.writeState(0, { ...state, note }, ample());
+      assert.ok(!isStored, "Another mover's state was taken for a repeat.");
+    }
   }),
 
   withMigration(
@@ -182,6 +191,38 @@ export const migration: readonly Case[] = [
       assertOneCommit("After a fill that raced the opening, a read", versions);
     });
   }),
+
+  withMigration(
+    "a fill overwrites nothing that an app wrote after the opening",
+    async (moving, app) => {
+      let revision = 0;
+      await interleavings(async (overlap) => {
+        // A partition each, since the nodes of a backend may open one after the other.
+        const names = numbered(`k${revision}-`, 8);
+        await moving.writeState(revision, stateAt(++revision, "paused"), ample());
+        const [paused, open] = [revision, ++revision];
+        const written = new Map<string, string>();
+        async function create(name: string, lag: number): Promise<void> {
+          const one = commit([set(name)], [check(name, "absent")]);
+          // It may well be refused.
+          const outcome = await turns(lag).then(() => app.commit(one).catch(() => undefined));
+          if (outcome?.ok) written.set(name, one.version);
+        }
+        const copies = names.map((name) => commit([set(name)]));
+        const fill = async (): Promise<void> => moving.fill(paused, copies, ample());
+        await overlap(
+          () =>
+            Promise.all([
+              moving.writeState(paused, stateAt(open, "open"), ample()),
+              ...names.flatMap((name) => times(4, (lag) => create(name, lag))),
+            ]),
+          () => fill().catch(() => {}),
+        );
+        for (const [name, version] of written)
+          assert.equal((await app.get(name))?.version, version, "A fill overwrote an app's key.");
+      });
+    },
+  ),
 
   withMigration("no member changes a key once a pause is answered", async (moving, app) => {
     const { sweep: _, ...changes } = changesBy(app);

@@ -78,8 +78,8 @@ export const stores: Behaviour = {
   cases: [
     rule("stores whose names look alike are apart in every member", async (context) => {
       for (const suffixes of LOOKALIKES) {
-        const one = await neighbourOf(context, suffixes[0]);
-        const other = await neighbourOf(context, suffixes[1]);
+        const one = await neighbourOf(context, { suffix: suffixes[0] });
+        const other = await neighbourOf(context, { suffix: suffixes[1] });
         if (!one || !other) continue;
         const [first, second] = [
           new Client(await one.connect()),
@@ -103,7 +103,7 @@ export const stores: Behaviour = {
       rule("stores whose names differ in one sign or word are apart", async (context) => {
         const stores = new Map<string, Context>();
         for (const end of RELATIVES) {
-          const store = await neighbourOf(context, `a${end}`);
+          const store = await neighbourOf(context, { suffix: `a${end}` });
           if (!store) continue;
           const client = new Client(await store.connect());
           await logging(client, () => client.apply([set(K, { data: end, ttl: HOUR })]));
@@ -136,17 +136,17 @@ export const stores: Behaviour = {
       const spellings = [digits, `0${digits}`, `${digits}.0`, `${digits}e0`];
       const stores: [name: string, client: Client][] = [];
       for (const name of spellings) {
-        const store = await neighbourOf(context, name, true);
+        const store = await neighbourOf(context, { name });
         if (store) stores.push([name, new Client(await store.connect())]);
       }
       for (const [at, [name, client]] of stores.entries())
         for (const [other, bystander] of stores.slice(0, at))
-          await assertApart(client, bystander, `stores that end in ${name} and ${other}`);
+          await assertApart(client, bystander, `the stores ${name} and ${other}`);
     }),
 
     direct("a store's name does not run on into a key's", async (client, _, context) => {
       for (const separator of ["", ...":/._|!#-"]) {
-        const neighbour = await neighbourOf(context, `${separator}x`);
+        const neighbour = await neighbourOf(context, { suffix: `${separator}x` });
         if (!neighbour) continue;
         const other = new Client(await neighbour.connect());
         await other.apply([set("k")]);

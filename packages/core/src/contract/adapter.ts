@@ -71,8 +71,8 @@ export interface Adapter {
  * **Expiry** is judged on the backend's clock, read after any wait for a lock. From `expiresAt` on,
  * an entry is absent to every method, swept or not: it has no version, does not count, and did not
  * exist. One reading of the clock judges all keys of a snapshot or a commit. A write goes by its
- * reading until it commits, though a read may find the key expired meanwhile. Any method may reclaim
- * an expired entry, if it tests the expiry in the step that deletes it and tells watchers.
+ * reading until it commits. A read may find the key expired meanwhile, but a `writeNow` may not. Any
+ * method may reclaim an expired entry, if it tests the expiry in the step that deletes it and tells watchers.
  *
  * **Faults** are thrown as `KeygroveError`. From a method that writes, every code but
  * `OUTCOME_UNKNOWN` promises that nothing was or will be applied, and the Store may then send the
@@ -110,9 +110,9 @@ export interface Connection {
 
   /**
    * Reclaims expired entries with all that indexes them, about `limit` at most. Says how many, and 0
-   * only if none is left that others have not locked. A key may be written again at any moment, so test
-   * its expiry in the step that deletes it. The keys below it stay, and a change log must still give
-   * its earlier changes.
+   * only if the rest are locked by others or on nodes that did not answer. A key may be written again at
+   * any moment, so test its expiry in the step that deletes it. The keys below it stay, and a change
+   * log must still give its earlier changes.
    */
   sweep(limit: number, deadline: Deadline): Awaitable<number>;
 
@@ -158,11 +158,11 @@ export interface Connection {
 
   /**
    * Deletes the entries that have an expiry, passed or not, beyond those to keep, and says how many
-   * went: 0 only if no more must go. The bound is on the whole store, however many nodes it has.
-   * Watchers are told.
+   * went: 0 only if no more must go on the nodes that answered. The bound is on the whole store,
+   * however many nodes it has. Watchers are told.
    *
    * Two calls at once must not go below `keep`, and none may delete a key that a write has just changed
-   * so that it would stay; what happens to other keys meanwhile need not count. It runs beside the
+   * so that it would stay. It need not choose again when other keys change. It runs beside the
    * writes, and those with an expiry get a `concurrency` of their own. Without this member
    * `maxExpiring` is refused.
    */

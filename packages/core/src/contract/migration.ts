@@ -26,7 +26,7 @@ export interface StoreState {
   readonly revision: number;
   /** `"paused"` and `"closed"` refuse calls alike. Watchers are told only of the second. */
   readonly access: "open" | "paused" | "closed";
-  /** One line of ASCII, not empty and under 1 KiB. Adapters store it and never look inside. */
+  /** One line of ASCII, not empty and under 1 KiB. Adapters store it, and only compare it whole and exactly. */
   readonly note: string;
 }
 

@@ -148,7 +148,7 @@ export interface Tally {
   /** How many live entries there are before `next`. */
   readonly count: number;
   /**
-   * Where to go on: the sort key of the first entry not visited on any node, or a bound just before.
+   * Where to go on: the lowest sort key that some node has yet to visit, or a bound just before.
    * It lies past the start of the ranges, and becomes the `start` of a `Range`. Undefined at the end.
    */
   readonly next: string | undefined;
