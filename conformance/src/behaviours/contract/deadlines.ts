@@ -17,6 +17,7 @@ import {
   commit,
   key,
   keys,
+  only,
   PARTITION,
   remove,
   renew,
@@ -40,6 +41,24 @@ interface Claim {
   readonly answer: unknown;
   readonly before: string | undefined;
 }
+
+/** A call that changes these keys, which are in key order. */
+type Waiter = (connection: Connection, names: readonly string[], by: Deadline) => unknown;
+
+const WAITERS: Readonly<Record<"write" | "increment" | "expire" | "erase", Waiter>> = {
+  write: (connection, names, by) => connection.write([commit(names.map((name) => set(name)))], by),
+  increment: (connection, names, by) =>
+    connection.increment?.(
+      names.map((name) => add(name, [1])),
+      by,
+    ),
+  expire: (connection, names, by) =>
+    connection.expire?.(
+      names.map((name) => renew(name)),
+      by,
+    ),
+  erase: (connection, names, by) => connection.erase?.(names.map(only), by),
+};
 
 /** Calls `attempt` with time enough, and then with deadlines that end at points all through it. */
 async function atEveryPoint(
@@ -101,6 +120,37 @@ async function assertClaims(client: Client, claims: readonly Claim[]): Promise<v
     else if (!(answer instanceof Error))
       assert.ok(isApplied, `${names[0]} was answered ${JSON.stringify(answer)}, and not applied.`);
   }
+}
+
+/** Queues a call with little time between two commits, of which only one may go ahead. */
+async function assertWaitsTruly(client: Client, member: keyof typeof WAITERS): Promise<void> {
+  const winners: number[] = [];
+  await assertTruthful(client, (stem) => {
+    const [own, prize] = [key(`${member}-${stem}a`), key(`${member}-${stem}b`)];
+    const others = keys(`${member}-${stem}c`, 3000);
+    async function wins(names: readonly string[]): Promise<boolean> {
+      const sets = [prize, ...names].map((name) => set(name));
+      try {
+        return (await client.commit(commit(sets, [check(prize, "absent")]))).ok;
+      } catch (fault) {
+        // A connection that is given up may take the calls beside it along.
+        if (fault instanceof KeygroveError) return false;
+        throw fault;
+      }
+    }
+    async function call(connection: Connection, by: Deadline): Promise<unknown> {
+      const [slow, [answer], next] = await Promise.all([
+        wins(others),
+        timed(() => WAITERS[member](connection, [own, others[0] as string], by)),
+        wins([]),
+      ]);
+      winners.push(Number(slow) + Number(next));
+      return answer;
+    }
+    return { slots: [[own]], isPreset: member !== "increment", call };
+  });
+  assert.ok(winners[0], "With time enough, neither of two commits on an absent key went ahead.");
+  assert.ok(!winners.includes(2), "Two commits found one key absent, and both set it.");
 }
 
 const each = (names: readonly string[]): string[][] => names.map((name) => [name]);
@@ -177,45 +227,13 @@ export const deadlines: Behaviour = {
     ),
 
     large(
-      direct("a call that gives up waiting lets no other in too soon", async (client) => {
-        const { connection } = client;
-        const winners: number[] = [];
-        await assertTruthful(client, (stem) => {
-          const [prize, late, names] = [key(stem), key(`${stem}late`), keys(stem, 3000)];
-          const checks = [check(prize, "absent")];
-          // A connection that is given up may take the calls beside it along.
-          const wins = (others: readonly string[]): Promise<boolean> =>
-            client
-              .commit(
-                commit(
-                  [prize, ...others].map((name) => set(name)),
-                  checks,
-                ),
-              )
-              .then(
-                ({ ok }) => ok,
-                (fault) => {
-                  if (fault instanceof KeygroveError) return false;
-                  throw fault;
-                },
-              );
-          async function call(_: Connection, by: Deadline): Promise<unknown> {
-            const [slow, [answer], next] = await Promise.all([
-              wins(names),
-              timed(() => connection.write([commit([set(late), set(names[0] as string)])], by)),
-              wins([]),
-            ]);
-            winners.push(Number(slow) + Number(next));
-            return answer;
-          }
-          return { slots: [[late]], call };
-        });
-        assert.ok(
-          winners[0],
-          "With time enough, neither of two commits on an absent key went ahead.",
-        );
-        assert.ok(!winners.includes(2), "Two commits found one key absent, and both set it.");
-      }),
+      direct(
+        "a call that gives up waiting says so truly, and lets no other in too soon",
+        async (client) => {
+          for (const member of ["write", "increment", "expire", "erase"] as const)
+            if (client.connection[member]) await assertWaitsTruly(client, member);
+        },
+      ),
     ),
 
     about("increment")("increments that run out of time say which were applied", (client) =>
