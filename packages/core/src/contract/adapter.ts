@@ -110,7 +110,7 @@ export interface Connection {
 
   /**
    * Reclaims expired entries with all that indexes them, about `limit` at most. Says how many, and 0
-   * only if the rest are locked by others or on nodes that did not answer. A key may be written again at
+   * only if none is left, a write is in its way or a node did not answer. A key may be written again at
    * any moment, so test its expiry in the step that deletes it. The keys below it stay, and a change
    * log must still give its earlier changes.
    */
