@@ -71,7 +71,7 @@ describe("the drop of a module", () => {
       "--adapter",
       "./fixtures/drop-adapter.js",
       "--filter",
-      "stores: drop",
+      "stores: drop leaves",
       ...args,
     ).then(({ status, cases }) => ({
       status,

@@ -1,5 +1,5 @@
 import { onMigration } from "../flaw-makers.js";
-import { around, type Duty, turn } from "./duty.js";
+import { around, chunks, type Duty, turn } from "./duty.js";
 
 /** Passes on what `change` makes of the names that `during` changes, or that any member does. */
 const hinting = (change, during?: string) => () => {
@@ -383,5 +383,17 @@ export const changes: Duty[] = [
         sound.readState().state?.note.toLowerCase() === state.note.toLowerCase() ||
         sound.writeState(replaces, state),
     })),
+  },
+  {
+    duty: "Every code but OUTCOME_UNKNOWN promises that nothing was applied",
+    mistake: "throws one node's MOVED, although another has applied its share",
+    fails: "holds on every node",
+    says: /write was refused with MOVED, and changed a key/,
+    flaw: around("write", async (write, commits) => {
+      const outcomes = [];
+      for (const share of chunks(commits, 8))
+        outcomes.push(...(await turn().then(() => write(share))));
+      return outcomes;
+    }),
   },
 ];

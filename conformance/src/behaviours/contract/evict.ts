@@ -35,12 +35,14 @@ export const evict: readonly Case[] = [
   }),
 
   about("evict")("expiries are ordered as numbers, however far off", async (client) => {
-    const instants = [Date.now() + HOUR, 4e12, 2 ** 32 * 1000, 5e12, 1e13, 8.64e15];
+    const far = [4e12, 2 ** 32 * 1000, 5e12, 1e13, 2 ** 48, 1e15, 8.64e15 - 1, 8.64e15];
+    const instants = [Date.now() + HOUR, ...far];
+    const ascending = keys("k", instants.length);
     // In both orders of names and of writing, either of which may break a tie.
-    for (const names of [keys("k", 6), keys("k", 6).toReversed()]) {
+    for (const names of [ascending, ascending.toReversed()]) {
       const sets = names.map((name, at) => set(name, { expiresAt: instants[at] }));
       await client.apply(sets.sort((a, b) => (a.name < b.name ? -1 : 1)));
-      for (const keep of [5, 4, 3, 2, 1]) {
+      for (let keep = far.length; keep > 0; keep--) {
         await client.evictAll({ keep });
         assert.deepEqual(await client.names(), names.slice(-keep).sort());
       }

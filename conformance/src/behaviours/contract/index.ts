@@ -18,6 +18,7 @@ import { manyKeys } from "./many-keys.js";
 import { manyPartitions } from "./many-partitions.js";
 import { members } from "./members.js";
 import { migration } from "./migration.js";
+import { pauses } from "./pauses.js";
 import { reads } from "./reads.js";
 import { staleAnswers } from "./stale-answers.js";
 import { stores } from "./stores.js";
@@ -42,7 +43,10 @@ export const contract: readonly Behaviour[] = [
   },
   stores,
   deadlines,
-  { name: "optional members", cases: [...members, ...evict, ...hints, ...migration, ...changeLog] },
+  {
+    name: "optional members",
+    cases: [...members, ...evict, ...hints, ...migration, ...pauses, ...changeLog],
+  },
   { name: "edges", cases: [...edges, ...alone, ...earlyEnds] },
   {
     name: "largest inputs",

@@ -159,8 +159,8 @@ export interface Connection {
 
   /**
    * Deletes the entries that have an expiry, passed or not, beyond those to keep, and says how many
-   * went: 0 only if no more must go on the nodes that answered. The bound is on the whole store,
-   * however many nodes it has. Watchers are told.
+   * went: 0 only if no more must go, a write is in its way or a node did not answer. The bound is on the
+   * whole store, however many nodes it has. Watchers are told.
    *
    * Two calls at once must not go below `keep`, and none may delete a key that a write has just changed
    * so that it would stay. It need not choose again when other keys change. It runs beside the

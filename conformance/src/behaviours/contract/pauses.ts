@@ -1,0 +1,107 @@
+// A pause reaches the nodes of a backend one after another, and a long call spans several requests.
+import assert from "node:assert/strict";
+import { type Connection, KeygroveError, type Migration } from "@keygrove/core/adapter";
+import { assertSameList } from "../../direct/assertions.js";
+import { about, large } from "../../direct/cases.js";
+import { ample, Client } from "../../direct/client.js";
+import { interleavings } from "../../direct/interleavings.js";
+import { readsOf } from "../../direct/moving.js";
+import { add, commit, keys, NUMBER, renew, set } from "../../direct/records.js";
+import type { Case } from "../../suite/case.js";
+import { HOUR, numbered } from "../../suite/samples.js";
+
+/** A partition each. */
+const SPREAD: readonly string[] = numbered("k", 16);
+const CROWD: readonly string[] = keys("k", 1500);
+
+/** A call that changes all these keys, with one slot of its answer for each or one for all. */
+type Change = readonly [
+  member: keyof Connection,
+  names: readonly string[],
+  call: (connection: Connection) => unknown,
+];
+
+const CHANGES: readonly Change[] = [
+  [
+    "write",
+    SPREAD,
+    (app) =>
+      app.write(
+        SPREAD.map((name) => commit([set(name)])),
+        ample(),
+      ),
+  ],
+  [
+    "increment",
+    SPREAD,
+    (app) =>
+      app.increment?.(
+        SPREAD.map((name) => add(name, [1])),
+        ample(),
+      ),
+  ],
+  [
+    "expire",
+    SPREAD,
+    (app) =>
+      app.expire?.(
+        SPREAD.map((name) => renew(name)),
+        ample(),
+      ),
+  ],
+  [
+    "evict",
+    CROWD,
+    (app) => app.evict?.({ keep: 1, limit: CROWD.length, sparedMetaStart: "{{" }, ample()),
+  ],
+];
+
+/** Calls that a pause meets halfway. */
+export const pauses: readonly Case[] = [
+  large(
+    about("migration")(
+      "a pause that is answered holds on every node, and MOVED is true",
+      async (client, app) => {
+        const moving = client.connection.migration as Migration;
+        const reader = new Client(readsOf(moving) as Connection);
+        let revision = 0;
+        for (const [member, names, call] of CHANGES.filter(([one]) => app.connection[one])) {
+          const attempt = async (): Promise<unknown> => call(app.connection);
+          await interleavings(async (overlap) => {
+            const sets = names.map((name) => set(name, { ...NUMBER, ttl: HOUR }));
+            await app.write(names === CROWD ? [commit(sets)] : sets.map((one) => commit([one])));
+            const before = await reader.versions(names);
+            const replaces = revision++;
+            const pause = async (): Promise<boolean> =>
+              moving.writeState(replaces, { revision, access: "paused", note: "{}" }, ample());
+            // The second is a retry, which may be answered first.
+            const pausing: Promise<boolean>[] = [];
+            const [[, atPause], answer] = await overlap(
+              async () => {
+                pausing.push(pause(), pause());
+                await Promise.race(pausing);
+                return Promise.all([attempt().catch(() => {}), reader.versions(names)]);
+              },
+              () => attempt().catch((fault: unknown) => fault),
+            );
+            await Promise.all(pausing);
+            const after = await reader.versions(names);
+            assertSameList(`In a paused store, after ${member}`, after, atPause);
+            const isWronglyRefused = names.some((_, at) => {
+              const slot = Array.isArray(answer) ? answer[at] : answer;
+              return (
+                slot instanceof KeygroveError && slot.code === "MOVED" && after[at] !== before[at]
+              );
+            });
+            assert.ok(!isWronglyRefused, `${member} was refused with MOVED, and changed a key.`);
+            await moving.writeState(
+              revision,
+              { revision: ++revision, access: "open", note: "{}" },
+              ample(),
+            );
+          });
+        }
+      },
+    ),
+  ),
+];
