@@ -22,7 +22,7 @@ const SIGNS: readonly string[] = CHARACTERS.filter(
 
 /**
  * Ends of store names. The first is the start of all others. They go on with what a pattern matches by,
- * an escape replaces or a narrower character set loses, or as the name of an adapter's own table might.
+ * an escape replaces or a narrower character set loses, or as the name of an adapter's own table or shard might.
  */
 const RELATIVES: readonly string[] = [
   "",
@@ -30,6 +30,7 @@ const RELATIVES: readonly string[] = [
   ...["data", "expiry", "head", "index", "keys", "log", "meta", "state", "values"].flatMap((word) =>
     [..."_.:/!|#"].map((sign) => sign + word),
   ),
+  ...[..."0123"].flatMap((shard) => [..."_.:-"].map((sign) => sign + shard)),
 ];
 
 /** Asserts that neither store's hints or change log name a key of the other. */
