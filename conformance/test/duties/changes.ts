@@ -396,4 +396,20 @@ export const changes: Duty[] = [
       return outcomes;
     }),
   },
+  {
+    duty: "A version may recur in fills",
+    mistake: "keeps a value under its version",
+    fails: "may share a version",
+    says: /came back changed/,
+    flaw() {
+      const contents = new Map();
+      const shared = ({ version, mutations: [{ name, content }] }) => {
+        if (!contents.has(version)) contents.set(version, content);
+        return { version, checks: [], mutations: [{ name, content: contents.get(version) }] };
+      };
+      return onMigration((sound) => ({
+        fill: (revision, commits) => sound.fill(revision, commits.map(shared)),
+      }))();
+    },
+  },
 ];

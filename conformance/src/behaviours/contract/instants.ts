@@ -3,7 +3,7 @@ import assert from "node:assert/strict";
 import type { Mutation } from "@keygrove/core/adapter";
 import { about, direct, large } from "../../direct/cases.js";
 import type { Client } from "../../direct/client.js";
-import { check, commit, key, keys, renew, set } from "../../direct/records.js";
+import { check, commit, key, keys, only, renew, set } from "../../direct/records.js";
 import type { Case } from "../../suite/case.js";
 import { HOUR, MOMENT } from "../../suite/samples.js";
 
@@ -22,10 +22,13 @@ async function assertPairsGoTogether(client: Client, between: readonly string[])
   const [firsts, lasts] = [keys("a", PAIRS), keys("z", PAIRS)];
   const names = [...firsts, ...between, ...lasts];
   const checks = names.map((name) => check(name, "absent"));
+  const ranges = [...firsts, ...lasts].map(only);
   const looks: Record<string, () => Promise<number>> = {
     read: async () => (await client.read(names)).filter(Boolean).length,
     scan: async () => (await client.scan()).entries.length,
+    "scan of ranges": async () => (await client.names({ ranges })).length,
     count: () => client.count(),
+    "count of ranges": () => client.count(ranges),
     async commit() {
       const outcome = await client.commit(commit([], checks));
       return outcome.ok ? 0 : outcome.conflicts.length;

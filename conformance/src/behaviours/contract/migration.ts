@@ -7,7 +7,7 @@ import {
   type Migration,
   type StoreState,
 } from "@keygrove/core/adapter";
-import { assertOneCommit, assertSameList } from "../../direct/assertions.js";
+import { assertData, assertOneCommit, assertSameList } from "../../direct/assertions.js";
 import { about, large } from "../../direct/cases.js";
 import { CHANGEABLE, changesBy } from "../../direct/changes.js";
 import { ample, Client, decoded, WHOLE } from "../../direct/client.js";
@@ -16,7 +16,7 @@ import { logging, readsOf } from "../../direct/moving.js";
 import { check, commit, key, keys, LONG_AGO, remove, set } from "../../direct/records.js";
 import type { Case } from "../../suite/case.js";
 import { intercepted } from "../../suite/intercept.js";
-import { HOUR, LONGEST_NAME, MIB, numbered, textOf, times } from "../../suite/samples.js";
+import { HOUR, LONGEST_NAME, MIB, noise, numbered, textOf, times } from "../../suite/samples.js";
 import { longData } from "./long-data.js";
 import { manyKeys } from "./many-keys.js";
 import { reads } from "./reads.js";
@@ -151,6 +151,15 @@ export const migration: readonly Case[] = [
       },
     ),
   ),
+
+  withMigration("fills of long values may share a version", async (moving) => {
+    await moving.writeState(0, stateAt(1, "closed"), ample());
+    const [names, text] = [keys("k", 3), noise(2 * MIB)];
+    const copies = names.map((name, at) => commit([set(name, { data: text.slice(at) })], [], "v"));
+    for (const some of [copies.slice(0, 1), copies.slice(1)]) await moving.fill(1, some, ample());
+    const entries = await new Client(readsOf(moving) as Connection).read(names);
+    for (const [at, name] of names.entries()) assertData(name, entries[at], text.slice(at));
+  }),
 
   large(
     about("migration")(

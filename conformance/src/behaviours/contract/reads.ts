@@ -88,7 +88,8 @@ export const reads: readonly Case[] = [
 
   direct("an entry that was given back does not change with its key", async (client) => {
     await client.apply([set(key("k"), { kind: "bytes", data: Uint8Array.of(1, 1) })]);
-    const kept = [await client.get(key("k")), (await client.scan()).entries[0]];
+    const kept = [(await client.scan()).entries[0]];
+    for (const way of client.ways) kept.push(await way.get(key("k")));
     await client.apply([set(key("k"), { kind: "bytes", data: Uint8Array.of(2, 2) })]);
     await Promise.all([client.get(key("k")), client.scan()]);
     for (const entry of kept) assert.deepEqual(entry?.data, Uint8Array.of(1, 1));
