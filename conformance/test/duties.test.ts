@@ -2,26 +2,28 @@ import { expect, test } from "vitest";
 import { generated } from "../src/behaviours/contract/generated.js";
 import { contract } from "../src/behaviours/contract/index.js";
 import { runCase } from "../src/index.js";
-import { changes } from "./duties/changes.js";
 import { combinations } from "./duties/combinations.js";
 import { connections } from "./duties/connections.js";
 import { deadlines } from "./duties/deadlines.js";
 import { earlyEnds } from "./duties/early-ends.js";
 import { edges } from "./duties/edges.js";
 import { expiry } from "./duties/expiry.js";
+import { hints } from "./duties/hints.js";
 import { lapses } from "./duties/lapses.js";
+import { logs } from "./duties/logs.js";
 import { longCalls } from "./duties/long-calls.js";
 import { members } from "./duties/members.js";
 import { reads } from "./duties/reads.js";
 import { restarting, restarts } from "./duties/restarts.js";
 import { sizes } from "./duties/sizes.js";
+import { states } from "./duties/states.js";
 import { server, stores } from "./duties/stores.js";
 import { writes } from "./duties/writes.js";
 import { flawed } from "./flaw-makers.js";
 
 const DUTIES = [
   ...[reads, writes, expiry, lapses, restarts, connections, stores, deadlines],
-  ...[members, changes, edges, earlyEnds, sizes, longCalls, combinations],
+  ...[members, hints, logs, states, edges, earlyEnds, sizes, longCalls, combinations],
 ].flat();
 const cases = [...contract, generated({ seed: 1, runs: 200 })].flatMap((one) => one.cases);
 const casesOf = ({ fails }) => cases.filter(({ name }) => name.includes(fails));

@@ -196,7 +196,7 @@ export class Races {
     const { state, isOpen } = this.#subject.model;
     const replaces = state?.revision ?? 0;
     const access = isOpen ? "paused" : "open";
-    return writes.writeState(replaces, { revision: replaces + 1, access, note: "{}" });
+    return writes.turn(replaces + 1, access);
   }
 
   #fill(): Call {

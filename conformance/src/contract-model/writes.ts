@@ -1,4 +1,5 @@
 // The members that change a store, as calls on the model.
+
 import type {
   Check,
   Commit,
@@ -12,6 +13,7 @@ import type {
 } from "@keygrove/core/adapter";
 import { isSameData } from "../direct/assertions.js";
 import { retrying, untilNoneGo } from "../direct/client.js";
+import { stateAt } from "../direct/records.js";
 import {
   type Call,
   differs,
@@ -173,6 +175,11 @@ export function writeState(replaces: number, state: StoreState): Call {
     ...changing("migration.writeState", [replaces, state], operation, send),
     mayStopHalfway: true,
   };
+}
+
+/** The `writeState` that takes a store to `revision` from the one before. */
+export function turn(revision: number, access: StoreState["access"]): Call {
+  return writeState(revision - 1, stateAt(revision, access));
 }
 
 /** `Migration.fill`. */

@@ -1,7 +1,7 @@
-import type { Content } from "@keygrove/core/adapter";
+import type { Connection, Content, Deadline } from "@keygrove/core/adapter";
 import { HOUR, outlive } from "../suite/samples.js";
 import type { Client } from "./client.js";
-import { add, NUMBER, only, remove, renew, set } from "./records.js";
+import { add, commit, NUMBER, only, remove, renew, set } from "./records.js";
 
 /** What a key must hold for each of `changesBy` but the sweep to change it. */
 export const CHANGEABLE: Partial<Content> = { ...NUMBER, ttl: HOUR };
@@ -21,3 +21,28 @@ export function changesBy(writer: Client): Record<string, (name: string) => Prom
     sweep: () => outlive(1).then(() => writer.sweepAll()),
   };
 }
+
+/** A call that changes these keys, which are in key order. */
+export type ChangeOfKeys = (
+  connection: Connection,
+  names: readonly string[],
+  by: Deadline,
+) => unknown;
+
+/** One such call for each member that takes keys. Its answer or fault is passed on as it is. */
+export const CHANGES_OF_KEYS: Readonly<
+  Record<"write" | "increment" | "expire" | "erase", ChangeOfKeys>
+> = {
+  write: (connection, names, by) => connection.write([commit(names.map((name) => set(name)))], by),
+  increment: (connection, names, by) =>
+    connection.increment?.(
+      names.map((name) => add(name, [1])),
+      by,
+    ),
+  expire: (connection, names, by) =>
+    connection.expire?.(
+      names.map((name) => renew(name)),
+      by,
+    ),
+  erase: (connection, names, by) => connection.erase?.(names.map(only), by),
+};

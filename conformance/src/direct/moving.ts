@@ -1,4 +1,5 @@
 // For the direct cases that use `Connection.migration`.
+
 import assert from "node:assert/strict";
 import {
   type Awaitable,
@@ -9,11 +10,12 @@ import {
   type StoreState,
 } from "@keygrove/core/adapter";
 import { ample, type Client } from "./client.js";
+import { stateAt } from "./records.js";
 
 /** Gives the store its next state, and says which revision that is. */
 async function turnTo(moving: Migration, access: StoreState["access"]): Promise<number> {
   const replaces = (await moving.readState(ample())).state?.revision ?? 0;
-  await moving.writeState(replaces, { revision: replaces + 1, access, note: "{}" }, ample());
+  await moving.writeState(replaces, stateAt(replaces + 1, access), ample());
   return replaces + 1;
 }
 

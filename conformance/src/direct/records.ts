@@ -5,10 +5,12 @@ import {
   type Commit,
   type Condition,
   type Content,
+  type Eviction,
   type ExpiryChange,
   type Increment,
   type Mutation,
   type Range,
+  type StoreState,
   sortKey,
 } from "@keygrove/core/adapter";
 import { numbered } from "../suite/samples.js";
@@ -76,4 +78,14 @@ export function add(name: string, amounts: readonly number[], ttl?: number): Inc
 export function renew(name: string, change: Partial<ExpiryChange> = {}): ExpiryChange {
   const none = { ttl: undefined, expiresAt: undefined, ifVersion: undefined };
   return { name, version: randomUUID(), ...none, ...change };
+}
+
+/** An eviction down to `keep`. Unless `eviction` says otherwise, no meta that a case stores is spared. */
+export function keeping(keep: number, eviction: Partial<Eviction> = {}): Eviction {
+  return { keep, limit: 1000, sparedMetaStart: "{{", ...eviction };
+}
+
+/** A state whose note does not matter. */
+export function stateAt(revision: number, access: StoreState["access"]): StoreState {
+  return { revision, access, note: "{}" };
 }

@@ -3,7 +3,7 @@
 import { randomUUID } from "node:crypto";
 import { messageOf } from "@keygrove/core/adapter";
 import { ample, Client, retrying } from "../direct/client.js";
-import { key, only, remove, set } from "../direct/records.js";
+import { key, only, remove, set, stateAt } from "../direct/records.js";
 import type { Context } from "./context.js";
 import { HOUR } from "./samples.js";
 import type { ScratchStore } from "./scratch-store.js";
@@ -78,7 +78,7 @@ export async function proveIsolation(scratch: ScratchStore, context: Context): P
     return (await actor.evict({ keep: 1, limit: 1 })) > 0 && "strayed";
   });
   await assertHarmless("writeState", async () => {
-    const state = { revision: 1, access: "open", note: "{}" } as const;
+    const state = stateAt(1, "open");
     const before = await stateOf();
     await actor.connection.migration?.writeState(0, state, ample());
     return (await stateOf()) !== before && "strayed";

@@ -1,11 +1,12 @@
 import { within } from "@keygrove/core/adapter";
+import { inParts } from "../../src/suite/samples.js";
 import { errorIsMissing, writesAfterUnavailable } from "../flaws.js";
-import { around, chunks, type Duty, deleteAll, namesIn, timedOut } from "./duty.js";
+import { around, type Duty, deleteAll, namesIn, timedOut } from "./duty.js";
 
 /** Works through its items, and gives up with UNAVAILABLE wherever the time has run out. */
 const givingUp = (member: string, size: number) =>
   around(member, (real, items, deadline) =>
-    chunks(items, size).flatMap((part) => {
+    inParts(items, size).flatMap((part) => {
       if (deadline.remaining() === 0) throw timedOut();
       return real(part);
     }),
@@ -70,7 +71,7 @@ export const deadlines: Duty[] = [
     fails: "a large commit that runs out",
     flaw: around("write", (write, commits, deadline) =>
       commits.map((commit) => {
-        const parts = chunks(commit.mutations, 2000).map((mutations) => {
+        const parts = inParts(commit.mutations, 2000).map((mutations) => {
           if (deadline.remaining() === 0) throw new Error("Timed out.");
           return write([{ ...commit, mutations }])[0];
         });
@@ -83,7 +84,7 @@ export const deadlines: Duty[] = [
     mistake: "gives up within an erase",
     fails: "an erase that runs out",
     flaw: around("erase", (_, ranges, deadline, sound) =>
-      chunks(namesIn(sound, ranges), 1000).reduce((total, names) => {
+      inParts(namesIn(sound, ranges), 1000).reduce((total, names) => {
         if (deadline.remaining() === 0) throw new Error("Timed out.");
         return total + deleteAll(sound, names);
       }, 0),
@@ -94,7 +95,7 @@ export const deadlines: Duty[] = [
     mistake: "erases node after node, and gives up between two",
     fails: "an erase of many partitions",
     flaw: around("erase", (_, ranges, deadline, sound) =>
-      chunks(namesIn(sound, ranges), 100).reduce((total, names) => {
+      inParts(namesIn(sound, ranges), 100).reduce((total, names) => {
         if (deadline.remaining() === 0) throw timedOut();
         return total + deleteAll(sound, names);
       }, 0),

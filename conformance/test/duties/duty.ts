@@ -27,11 +27,6 @@ export const turn = () => new Promise(setImmediate);
 
 export const timedOut = () => new KeygroveError("UNAVAILABLE", "Timed out.");
 
-export function chunks(items, size: number) {
-  const count = Math.ceil(items.length / size);
-  return Array.from({ length: count }, (_, at) => items.slice(at * size, (at + 1) * size));
-}
-
 /** The names that have been given an expiry, with the last instant, as an index would hold them. */
 export function indexingExpiry(sound, index: Map<string, number>, isKeptUpToDate = true) {
   return (commits, deadline) => {

@@ -1,5 +1,6 @@
+import { inParts } from "../../src/suite/samples.js";
 import { onContent, onName, rewriting } from "../flaw-makers.js";
-import { around, chunks, type Duty } from "./duty.js";
+import { around, type Duty } from "./duty.js";
 
 const DATA = { duty: "Data comes back unchanged", fails: "a value, a meta and a version" };
 
@@ -58,7 +59,7 @@ export const edges: Duty[] = [
     says: /existed\[0\] is undefined/,
     flaw: () => (sound) =>
       rewriting(sound, ({ mutations }) => {
-        const parts = chunks(mutations, 250);
+        const parts = inParts(mutations, 250);
         return {
           mutations: [
             ...parts.slice(0, -1),

@@ -1,6 +1,7 @@
 import { failedChecks } from "@keygrove/core/adapter";
+import { inParts } from "../../src/suite/samples.js";
 import { onMigration } from "../flaw-makers.js";
-import { around, chunks, type Duty, turn } from "./duty.js";
+import { around, type Duty, turn } from "./duty.js";
 
 export const longCalls: Duty[] = [
   {
@@ -11,7 +12,7 @@ export const longCalls: Duty[] = [
     flaw: around("write", async (write, commits, _, sound) => {
       if (commits[0].mutations.length > 0) return write(commits);
       const conflicts = [];
-      for (const part of chunks(commits[0].checks, 2000)) {
+      for (const part of inParts(commits[0].checks, 2000)) {
         conflicts.push(...failedChecks(part, (name) => sound.readNow(name)?.version));
         await turn();
       }
@@ -63,7 +64,7 @@ export const longCalls: Duty[] = [
     flaw: () => (connection) =>
       onMigration((sound) => ({
         async fill(revision, [commit]) {
-          for (const mutations of chunks(commit.mutations, 1000)) {
+          for (const mutations of inParts(commit.mutations, 1000)) {
             if (connection.isClosed || mutations[0] === commit.mutations[0])
               sound.fill(revision, [{ ...commit, mutations }]);
             else connection.write([{ ...commit, mutations }]);
@@ -121,7 +122,7 @@ export const longCalls: Duty[] = [
           const seen = one.checks.map(({ name }) => counters.get(name));
           const [verdict] = sound.write([{ ...one, mutations: [] }]);
           if (!verdict.ok) return [verdict];
-          for (const _ of chunks(one.mutations, 1000)) await turn();
+          for (const _ of inParts(one.mutations, 1000)) await turn();
           if (one.checks.some(({ name }, at) => counters.get(name) !== seen[at]))
             return sound.write([one]);
           for (const { name, content } of one.mutations)

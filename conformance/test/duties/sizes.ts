@@ -1,9 +1,10 @@
 import { partitionOf } from "@keygrove/core/adapter";
+import { inParts } from "../../src/suite/samples.js";
 import { onCommit, onContent, onIncrement, onScan, rewriting } from "../flaw-makers.js";
-import { around, chunks, type Duty, deleteAll, indexingExpiry, namesIn, turn } from "./duty.js";
+import { around, type Duty, deleteAll, indexingExpiry, namesIn, turn } from "./duty.js";
 
 /** Applies a commit in the parts that `split` makes, each in a transaction of its own. */
-const inParts = (split, pause = turn) =>
+const piecemeal = (split, pause = turn) =>
   onCommit(async (commit, apply) => {
     const judged = await apply({ ...commit, mutations: [] });
     if (!judged.ok) return judged;
@@ -41,7 +42,7 @@ export const sizes: Duty[] = [
     mistake: "splits one that is past its packet size",
     fails: "a commit of 64 MiB",
     says: /A reader saw part/,
-    flaw: inParts((mutations) => chunks(mutations, 48)),
+    flaw: piecemeal((mutations) => inParts(mutations, 48)),
   },
   {
     duty: "Meta has up to 65,536 bytes",
@@ -83,13 +84,13 @@ export const sizes: Duty[] = [
   {
     ...COMMITS,
     mistake: "applies chunks of 100",
-    flaw: inParts((mutations) => chunks(mutations, 100)),
+    flaw: piecemeal((mutations) => inParts(mutations, 100)),
   },
   {
     ...COMMITS,
     mistake: "applies chunks of 65,536, one await apart",
-    flaw: inParts(
-      (mutations) => chunks(mutations, 65_536),
+    flaw: piecemeal(
+      (mutations) => inParts(mutations, 65_536),
       () => {},
     ),
   },
@@ -105,7 +106,7 @@ export const sizes: Duty[] = [
     mistake: "locks 10,000 keys at a time",
     fails: "two large commits on the same keys",
     says: /came first for some keys/,
-    flaw: inParts((mutations) => chunks(mutations, 10_000)),
+    flaw: piecemeal((mutations) => inParts(mutations, 10_000)),
   },
   {
     duty: "A read of any size is one snapshot",
@@ -114,7 +115,7 @@ export const sizes: Duty[] = [
     says: /A read saw part/,
     flaw: around("read", async (read, names) => {
       const parts = [];
-      for (const part of chunks(names, 32_766)) await turn(parts.push(read(part)));
+      for (const part of inParts(names, 32_766)) await turn(parts.push(read(part)));
       return parts.flat();
     }),
   },
@@ -132,7 +133,7 @@ export const sizes: Duty[] = [
     says: /A reader saw part/,
     flaw: around("erase", async (_, ranges, __, sound) => {
       const names = namesIn(sound, ranges);
-      for (const part of chunks(names.toReversed(), 100_000)) await turn(deleteAll(sound, part));
+      for (const part of inParts(names.toReversed(), 100_000)) await turn(deleteAll(sound, part));
       return names.length;
     }),
   },
@@ -150,7 +151,7 @@ export const sizes: Duty[] = [
     says: /A reader saw part of a commit/,
     flaw: around("erase", async (erase, ranges) => {
       let erased = 0;
-      for (const some of chunks(ranges, 100)) erased += await turn().then(() => erase(some));
+      for (const some of inParts(ranges, 100)) erased += await turn().then(() => erase(some));
       return erased;
     }),
   },

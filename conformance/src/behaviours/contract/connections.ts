@@ -12,6 +12,7 @@ import {
   add,
   check,
   commit,
+  keeping,
   key,
   LONG_AGO,
   NUMBER,
@@ -46,7 +47,7 @@ const callsOnKeys = (): Call[] => [
   writes.increment([add(K, [1])]),
   writes.expire([renew(K, { ttl: HOUR })]),
   writes.sweepAll(1000),
-  writes.evictAll({ keep: 1, limit: 1000, sparedMetaStart: "{{" }),
+  writes.evictAll(keeping(1)),
   writes.erase([only(K)]),
 ];
 
@@ -139,7 +140,7 @@ export const connections: readonly Case[] = [
       );
       for (const [at, access] of (["paused", "closed", "open"] as const).entries()) {
         if (access !== "open" && !subject.first.migration) continue;
-        await subject.performAll([writes.writeState(at, { revision: at + 1, access, note: "{}" })]);
+        await subject.performAll([writes.turn(at + 1, access)]);
         for (const call of callsOnKeys()) {
           await subject.reopen();
           await subject.performAll([call]);

@@ -9,6 +9,7 @@ import {
 } from "@keygrove/core/adapter";
 import { assertOneCommit } from "../../direct/assertions.js";
 import { about, direct, large } from "../../direct/cases.js";
+import { CHANGES_OF_KEYS } from "../../direct/changes.js";
 import { ample, type Client, endingAfter, WHOLE } from "../../direct/client.js";
 import {
   add,
@@ -17,7 +18,6 @@ import {
   commit,
   key,
   keys,
-  only,
   PARTITION,
   remove,
   renew,
@@ -41,24 +41,6 @@ interface Claim {
   readonly answer: unknown;
   readonly before: string | undefined;
 }
-
-/** A call that changes these keys, which are in key order. */
-type Waiter = (connection: Connection, names: readonly string[], by: Deadline) => unknown;
-
-const WAITERS: Readonly<Record<"write" | "increment" | "expire" | "erase", Waiter>> = {
-  write: (connection, names, by) => connection.write([commit(names.map((name) => set(name)))], by),
-  increment: (connection, names, by) =>
-    connection.increment?.(
-      names.map((name) => add(name, [1])),
-      by,
-    ),
-  expire: (connection, names, by) =>
-    connection.expire?.(
-      names.map((name) => renew(name)),
-      by,
-    ),
-  erase: (connection, names, by) => connection.erase?.(names.map(only), by),
-};
 
 /** Calls `attempt` with time enough, and then with deadlines that end at points all through it. */
 async function atEveryPoint(
@@ -123,7 +105,10 @@ async function assertClaims(client: Client, claims: readonly Claim[]): Promise<v
 }
 
 /** Queues a call with little time between two commits, of which only one may go ahead. */
-async function assertWaitsTruly(client: Client, member: keyof typeof WAITERS): Promise<void> {
+async function assertWaitsTruly(
+  client: Client,
+  member: keyof typeof CHANGES_OF_KEYS,
+): Promise<void> {
   const winners: number[] = [];
   await assertTruthful(client, (stem) => {
     const [own, prize] = [key(`${member}-${stem}a`), key(`${member}-${stem}b`)];
@@ -141,7 +126,7 @@ async function assertWaitsTruly(client: Client, member: keyof typeof WAITERS): P
     async function call(connection: Connection, by: Deadline): Promise<unknown> {
       const [slow, [answer], next] = await Promise.all([
         wins(others),
-        timed(() => WAITERS[member](connection, [own, others[0] as string], by)),
+        timed(() => CHANGES_OF_KEYS[member](connection, [own, others[0] as string], by)),
         wins([]),
       ]);
       winners.push(Number(slow) + Number(next));

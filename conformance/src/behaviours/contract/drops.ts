@@ -10,7 +10,7 @@ import { large } from "../../direct/cases.js";
 import { ample, Client } from "../../direct/client.js";
 import { logging } from "../../direct/moving.js";
 import { assertApart, LOOKALIKES, neighbourOf } from "../../direct/neighbours.js";
-import { commit, key, keys, set } from "../../direct/records.js";
+import { commit, key, keys, set, stateAt } from "../../direct/records.js";
 import { type Case, rule } from "../../suite/case.js";
 import { HOUR, LONGEST_NAME, MIB, noise } from "../../suite/samples.js";
 
@@ -36,7 +36,7 @@ export const drops: readonly Case[] = [
       if (!drop) return;
       const names = keys("k", 100_000);
       await client.apply(names.map((name, at) => set(name, { ttl: at % 2 ? 1 : undefined })));
-      await migration?.writeState(0, { revision: 1, access: "closed", note: "{}" }, ample());
+      await migration?.writeState(0, stateAt(1, "closed"), ample());
       await drop.call(client.connection, ample());
       await closeAll();
       const later = new Client(await connect());

@@ -3,7 +3,7 @@ import { type Entry, EVERYTHING } from "@keygrove/core/adapter";
 import { assertSameEntries } from "../../direct/assertions.js";
 import { direct } from "../../direct/cases.js";
 import { ample, Client } from "../../direct/client.js";
-import { add, key, LONG_AGO, only, remove, renew, set } from "../../direct/records.js";
+import { add, key, LONG_AGO, only, remove, renew, set, stateAt } from "../../direct/records.js";
 import type { Case } from "../../suite/case.js";
 import type { Context } from "../../suite/context.js";
 import { HOUR, outlive } from "../../suite/samples.js";
@@ -43,8 +43,7 @@ const LAST_CALLS: Record<string, (client: Client) => unknown> = {
       renew(key("ended"), { expiresAt: LONG_AGO }),
     ]),
   evict: (client) => client.evictAll({ keep: 2 }),
-  writeState: ({ connection }) =>
-    connection.migration?.writeState(0, { revision: 7, access: "open", note: "{}" }, ample()),
+  writeState: ({ connection }) => connection.migration?.writeState(0, stateAt(7, "open"), ample()),
 };
 
 async function contentsOf(client: Client): Promise<unknown> {

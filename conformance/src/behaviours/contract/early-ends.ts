@@ -10,6 +10,7 @@ import {
   add,
   check,
   commit,
+  keeping,
   key,
   keys,
   only,
@@ -34,20 +35,21 @@ const looks = (reader?: reads.Reader): Call[] => [
   reads.scan({ ...WHOLE, ranges: [only(ABSENT)] }, reader),
 ];
 
-const callsThatChangeNothing = (): Call[] => [
-  ...looks(),
-  reads.readNow(ABSENT),
-  reads.count([PARTITION], 1),
-  reads.nextSweep(),
-  writes.write([commit([set(ABSENT)], [check(TEXT, "absent")])]),
-  writes.write([commit([], [check(TEXT, "present")])]),
-  writes.increment([add(TEXT, [1])]),
-  writes.expire([renew(ABSENT), renew(TEXT, { ifVersion: "other" })]),
-  writes.erase([only(ABSENT)]),
-  writes.sweepAll(1000),
-  writes.evictAll({ keep: 1, limit: 1000, sparedMetaStart: "{{" }),
-  writes.writeState(5, { revision: 6, access: "open", note: "{}" }),
-  writes.fill(5, []),
+/** Each is made anew for each round, since a version is used only once. */
+const IDLE_CALLS: readonly (() => Call)[] = [
+  ...looks().map((look) => () => look),
+  () => reads.readNow(ABSENT),
+  () => reads.count([PARTITION], 1),
+  () => reads.nextSweep(),
+  () => writes.write([commit([set(ABSENT)], [check(TEXT, "absent")])]),
+  () => writes.write([commit([], [check(TEXT, "present")])]),
+  () => writes.increment([add(TEXT, [1])]),
+  () => writes.expire([renew(ABSENT), renew(TEXT, { ifVersion: "other" })]),
+  () => writes.erase([only(ABSENT)]),
+  () => writes.sweepAll(1000),
+  () => writes.evictAll(keeping(1)),
+  () => writes.turn(6, "open"),
+  () => writes.fill(5, []),
 ];
 
 /** A distant backend gets only the rounds that fit into `milliseconds`. */
@@ -64,13 +66,8 @@ export const earlyEnds: readonly Case[] = [
   modelled("a call that stops early or changes nothing keeps no resource", async (subject) => {
     await subject.perform(writes.write([commit(keys("k", 20).map((name) => set(name)))]));
     // One kind at a time, or a garbage collection would release what some drivers were not given back.
-    for (const [at, call] of callsThatChangeNothing().entries()) {
-      if (!subject.has(call)) continue;
-      // Made anew each time, since a version is used only once.
-      await repeat(() =>
-        subject.performAll([writes.write([change()]), callsThatChangeNothing()[at] as Call]),
-      );
-    }
+    for (const idle of IDLE_CALLS.filter((make) => subject.has(make())))
+      await repeat(() => subject.performAll([writes.write([change()]), idle()]));
     for (const look of looks())
       await repeat((round) => subject.perform(look, subject.first, endingAfter(round % 3)));
     await subject.audit(subject.connections.at(-1));
@@ -81,15 +78,15 @@ export const earlyEnds: readonly Case[] = [
       if (!subject.first.migration) return;
       await subject.performAll([
         writes.write([commit(keys("k", 20).map((name) => set(name)))]),
-        writes.writeState(0, { revision: 1, access: "paused", note: "{}" }),
+        writes.turn(1, "paused"),
       ]);
       const round = (): Call[] => [
         writes.fill(1, [change()]),
         ...looks("migration"),
-        ...callsThatChangeNothing(),
+        ...IDLE_CALLS.map((make) => make()),
       ];
       await repeat(() => subject.performAll(round()), 200_000);
-      await subject.perform(writes.writeState(1, { revision: 2, access: "open", note: "{}" }));
+      await subject.perform(writes.turn(2, "open"));
       await subject.audit(subject.connections.at(-1));
     }),
     member: "migration",

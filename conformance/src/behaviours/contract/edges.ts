@@ -12,6 +12,7 @@ import {
   add,
   check,
   commit,
+  keeping,
   key,
   keys,
   LONG_AGO,
@@ -59,10 +60,7 @@ async function useNames(subject: Subject, names: readonly string[]): Promise<voi
       ]),
     ],
     [writes.sweepAll(1000), writes.erase(some)],
-    [
-      writes.write([commit([set("q", { ttl: 2 * HOUR })])]),
-      writes.evictAll({ keep: 1, limit: 1000, sparedMetaStart: "{{" }),
-    ],
+    [writes.write([commit([set("q", { ttl: 2 * HOUR })])]), writes.evictAll(keeping(1))],
     [writes.write([commit(names.map(remove))])],
   ]);
 }

@@ -21,7 +21,7 @@ import type { Case } from "../../suite/case.js";
 import { HOUR, MOMENT, outlive, times } from "../../suite/samples.js";
 
 const K: string = key("k");
-const NUMBER: Partial<Content> = { kind: "json", data: "7", meta: '{"m":"old"}' };
+const NUMBER_WITH_META: Partial<Content> = { kind: "json", data: "7", meta: '{"m":"old"}' };
 
 /** Past 32 bits of seconds, with one more digit, past the year 9999, and the last that there is. */
 const FAR_INSTANTS: readonly number[] = [
@@ -78,7 +78,7 @@ export const expiry: readonly Case[] = [
   direct("an expired key is absent to every member, unswept", async (client, rival) => {
     for (const lapse of [{ ttl: 1 }, { expiresAt: 1 }, { expiresAt: 999 }]) {
       const expire = async (): Promise<string> => {
-        const version = await rival.apply([set(K, { ...NUMBER, ...lapse })]);
+        const version = await rival.apply([set(K, { ...NUMBER_WITH_META, ...lapse })]);
         await outlive(1);
         return version;
       };
@@ -146,7 +146,7 @@ export const expiry: readonly Case[] = [
         );
     };
     await client.apply(
-      names.map((name, at) => set(name, { ...NUMBER, expiresAt: FAR_INSTANTS[at] })),
+      names.map((name, at) => set(name, { ...NUMBER_WITH_META, expiresAt: FAR_INSTANTS[at] })),
     );
     await assertKept(FAR_INSTANTS);
     await client.increment(names.map((name) => add(name, [1])));

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { setTimeout as sleep } from "node:timers/promises";
 import { quote } from "@keygrove/core/adapter";
 import { modelled } from "../../contract-model/cases.js";
-import { writeState } from "../../contract-model/writes.js";
+import { turn } from "../../contract-model/writes.js";
 import { about, large } from "../../direct/cases.js";
 import { CHANGEABLE, changesBy } from "../../direct/changes.js";
 import { listening } from "../../direct/listener.js";
@@ -125,10 +125,7 @@ export const hints: readonly Case[] = [
       "a watcher is told of a closing that has ended before it looks",
       async (subject) => {
         for (let revision = 0; revision < 10; revision += 2) {
-          await subject.performAll([
-            writeState(revision, { revision: revision + 1, access: "closed", note: "{}" }),
-            writeState(revision + 1, { revision: revision + 2, access: "open", note: "{}" }),
-          ]);
+          await subject.performAll([turn(revision + 1, "closed"), turn(revision + 2, "open")]);
           await subject.settle();
         }
       },

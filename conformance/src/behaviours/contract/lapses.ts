@@ -13,13 +13,16 @@ import {
   add,
   check,
   commit,
+  keeping,
   key,
   keys,
+  NUMBER,
   only,
   PARTITION,
   remove,
   renew,
   set,
+  stateAt,
 } from "../../direct/records.js";
 import { type Case, rule } from "../../suite/case.js";
 import type { Context } from "../../suite/context.js";
@@ -28,10 +31,8 @@ import { HOUR, MIB, noise, times } from "../../suite/samples.js";
 /** Calls on some keys, given the brief ttl. */
 type Treatment = (names: readonly string[], ttl: number) => Call[];
 
-const NUMBER = { kind: "json", data: "1", meta: '{"m":"1"}' } as const;
-
 const setting = (names: readonly string[], ttl?: number): Call =>
-  writes.write([commit(names.map((name) => set(name, { ...NUMBER, ttl })))]);
+  writes.write([commit(names.map((name) => set(name, { ...NUMBER, meta: '{"m":"1"}', ttl })))]);
 const renewing = (names: readonly string[], ttl?: number): Call =>
   writes.expire(names.map((name) => renew(name, { ttl })));
 const adding = (names: readonly string[], ttl?: number): Call =>
@@ -85,7 +86,7 @@ const FIRST_CALLS: readonly ((subject: Subject) => Call[] | Promise<void>)[] = [
   () => [reads.scan(WHOLE)],
   () => [reads.count([PARTITION], 1000)],
   () => [reads.nextSweep(), writes.sweepAll(5)],
-  () => [writes.evictAll({ keep: NAMES.length, limit: 1000, sparedMetaStart: "{{" })],
+  () => [writes.evictAll(keeping(NAMES.length))],
   () => [
     writes.write([
       commit(
@@ -138,7 +139,7 @@ async function afterLapse(
 
 /** Far more writes than the store holds, which is what sets off a compaction. */
 async function wearOut(subject: Subject): Promise<void> {
-  await subject.performAll([writes.writeState(0, { revision: 7, access: "open", note: "{}" })]);
+  await subject.performAll([writes.writeState(0, stateAt(7, "open"))]);
   const [text, crowd] = [noise(2 * MIB), keys("crowd", 1000)];
   for (let round = 0; round < 20; round++)
     await subject.perform(writes.write([commit([set(key("long"), { data: text.slice(round) })])]));

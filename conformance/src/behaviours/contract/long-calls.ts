@@ -19,6 +19,7 @@ import {
   remove,
   renew,
   set,
+  stateAt,
 } from "../../direct/records.js";
 import type { Case } from "../../suite/case.js";
 import { HOUR, MIB, noise, times } from "../../suite/samples.js";
@@ -262,7 +263,7 @@ export const longCalls: readonly Case[] = [
             // It may well be refused.
             () => store().catch(() => {}),
             async () =>
-              (await other.writeState(before, { revision, access, note: "{}" }, ample())) && ends(),
+              (await other.writeState(before, stateAt(revision, access), ample())) && ends(),
           );
           const atEnd = await ends();
           assertOneCommit("After a change of state, a read", atEnd);

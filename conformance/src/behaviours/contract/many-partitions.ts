@@ -6,7 +6,17 @@ import { modelled } from "../../contract-model/cases.js";
 import * as reads from "../../contract-model/reads.js";
 import * as writes from "../../contract-model/writes.js";
 import { WHOLE } from "../../direct/client.js";
-import { add, between, commit, LONG_AGO, NUMBER, only, renew, set } from "../../direct/records.js";
+import {
+  add,
+  between,
+  commit,
+  keeping,
+  LONG_AGO,
+  NUMBER,
+  only,
+  renew,
+  set,
+} from "../../direct/records.js";
 import type { Case } from "../../suite/case.js";
 import { HOUR, inParts, MOST_ITEMS, numbered } from "../../suite/samples.js";
 
@@ -55,11 +65,11 @@ export const manyPartitions: readonly Case[] = [
         writes.erase([between("e002000", "m000100")]),
       ],
       [writes.sweepAll(1000)],
-      [writes.evictAll({ keep: 700, limit: 1000, sparedMetaStart: "{{" })],
+      [writes.evictAll(keeping(700))],
       [
-        writes.writeState(0, { revision: 1, access: "paused", note: "{}" }),
+        writes.turn(1, "paused"),
         writes.fill(1, commits.slice(0, MOST_ITEMS)),
-        writes.writeState(1, { revision: 2, access: "open", note: "{}" }),
+        writes.turn(2, "open"),
       ],
       [writes.erase([EVERYTHING])],
     ]);

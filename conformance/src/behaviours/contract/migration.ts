@@ -13,7 +13,7 @@ import { CHANGEABLE, changesBy } from "../../direct/changes.js";
 import { ample, Client, decoded, WHOLE } from "../../direct/client.js";
 import { interleavings, turns } from "../../direct/interleavings.js";
 import { logging, readsOf } from "../../direct/moving.js";
-import { check, commit, key, keys, LONG_AGO, remove, set } from "../../direct/records.js";
+import { check, commit, key, keys, LONG_AGO, remove, set, stateAt } from "../../direct/records.js";
 import type { Case } from "../../suite/case.js";
 import { intercepted } from "../../suite/intercept.js";
 import { HOUR, LONGEST_NAME, MIB, noise, numbered, textOf, times } from "../../suite/samples.js";
@@ -22,12 +22,6 @@ import { manyKeys } from "./many-keys.js";
 import { reads } from "./reads.js";
 
 const K: string = key("k");
-
-const stateAt = (revision: number, access: StoreState["access"]): StoreState => ({
-  revision,
-  access,
-  note: "{}",
-});
 
 async function versionIn(moving: Migration): Promise<string | undefined> {
   return ((await moving.read([K], ample()))[0] as Entry | undefined)?.version;

@@ -1,12 +1,14 @@
 // A pause reaches the nodes of a backend one after another, and a long call spans several requests.
+
 import assert from "node:assert/strict";
 import { type Connection, KeygroveError, type Migration } from "@keygrove/core/adapter";
 import { assertSameList } from "../../direct/assertions.js";
 import { about, large } from "../../direct/cases.js";
+import { CHANGES_OF_KEYS, type ChangeOfKeys } from "../../direct/changes.js";
 import { ample, Client } from "../../direct/client.js";
 import { interleavings } from "../../direct/interleavings.js";
 import { readsOf } from "../../direct/moving.js";
-import { add, commit, keys, NUMBER, renew, set } from "../../direct/records.js";
+import { commit, keeping, keys, NUMBER, set, stateAt } from "../../direct/records.js";
 import type { Case } from "../../suite/case.js";
 import { HOUR, numbered } from "../../suite/samples.js";
 
@@ -15,45 +17,21 @@ const SPREAD: readonly string[] = numbered("k", 16);
 const CROWD: readonly string[] = keys("k", 1500);
 
 /** A call that changes all these keys, with one slot of its answer for each or one for all. */
-type Change = readonly [
-  member: keyof Connection,
-  names: readonly string[],
-  call: (connection: Connection) => unknown,
-];
+type Change = readonly [member: keyof Connection, names: readonly string[], call: ChangeOfKeys];
 
 const CHANGES: readonly Change[] = [
   [
     "write",
     SPREAD,
-    (app) =>
+    (app, names, by) =>
       app.write(
-        SPREAD.map((name) => commit([set(name)])),
-        ample(),
+        names.map((name) => commit([set(name)])),
+        by,
       ),
   ],
-  [
-    "increment",
-    SPREAD,
-    (app) =>
-      app.increment?.(
-        SPREAD.map((name) => add(name, [1])),
-        ample(),
-      ),
-  ],
-  [
-    "expire",
-    SPREAD,
-    (app) =>
-      app.expire?.(
-        SPREAD.map((name) => renew(name)),
-        ample(),
-      ),
-  ],
-  [
-    "evict",
-    CROWD,
-    (app) => app.evict?.({ keep: 1, limit: CROWD.length, sparedMetaStart: "{{" }, ample()),
-  ],
+  ["increment", SPREAD, CHANGES_OF_KEYS.increment],
+  ["expire", SPREAD, CHANGES_OF_KEYS.expire],
+  ["evict", CROWD, (app, { length }, by) => app.evict?.(keeping(1, { limit: length }), by)],
 ];
 
 /** Calls that a pause meets halfway. */
@@ -66,14 +44,14 @@ export const pauses: readonly Case[] = [
         const reader = new Client(readsOf(moving) as Connection);
         let revision = 0;
         for (const [member, names, call] of CHANGES.filter(([one]) => app.connection[one])) {
-          const attempt = async (): Promise<unknown> => call(app.connection);
+          const attempt = async (): Promise<unknown> => call(app.connection, names, ample());
           await interleavings(async (overlap) => {
             const sets = names.map((name) => set(name, { ...NUMBER, ttl: HOUR }));
             await app.write(names === CROWD ? [commit(sets)] : sets.map((one) => commit([one])));
             const before = await reader.versions(names);
             const replaces = revision++;
             const pause = async (): Promise<boolean> =>
-              moving.writeState(replaces, { revision, access: "paused", note: "{}" }, ample());
+              moving.writeState(replaces, stateAt(revision, "paused"), ample());
             // The second is a retry, which may be answered first.
             const pausing: Promise<boolean>[] = [];
             const [[, atPause], answer] = await overlap(
@@ -94,11 +72,7 @@ export const pauses: readonly Case[] = [
               );
             });
             assert.ok(!isWronglyRefused, `${member} was refused with MOVED, and changed a key.`);
-            await moving.writeState(
-              revision,
-              { revision: ++revision, access: "open", note: "{}" },
-              ample(),
-            );
+            await moving.writeState(revision, stateAt(++revision, "open"), ample());
           });
         }
       },

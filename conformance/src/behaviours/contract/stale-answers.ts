@@ -7,6 +7,7 @@ import * as writes from "../../contract-model/writes.js";
 import {
   add,
   commit,
+  keeping,
   key,
   LONG_AGO,
   NUMBER,
@@ -22,18 +23,16 @@ const [A, B, C, D] = [key("a"), key("b"), key("c"), key("d")];
 
 /** Every kind of change. Each new expiry is the earliest so far, which `nextSweep` must then know. */
 function changesFrom(revision: number): Call[] {
-  const turn = (by: number, access: "paused" | "open"): Call =>
-    writes.writeState(revision + by - 1, { revision: revision + by, access, note: "{}" });
   return [
     writes.write([commit([set(A, { ...NUMBER, ttl: 9 * HOUR }), set(B, NUMBER)])]),
     writes.writeNow(commit([set(C, { ttl: 8 * HOUR })])),
     writes.increment([add(B, [1])]),
     writes.increment([add(D, [1], 7 * HOUR)]),
     writes.expire([renew(B, { ttl: 6 * HOUR })]),
-    turn(1, "paused"),
+    writes.turn(revision + 1, "paused"),
     writes.fill(revision + 1, [commit([set(C, { expiresAt: Date.now() + 5 * HOUR })])]),
-    turn(2, "open"),
-    writes.evictAll({ keep: 2, limit: 1000, sparedMetaStart: "{{" }),
+    writes.turn(revision + 2, "open"),
+    writes.evictAll(keeping(2)),
     writes.expire([renew(D, { expiresAt: LONG_AGO })]),
     writes.sweepAll(1000),
     writes.erase([only(A)]),

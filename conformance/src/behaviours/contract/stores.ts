@@ -7,7 +7,7 @@ import { ample, Client } from "../../direct/client.js";
 import { listening } from "../../direct/listener.js";
 import { logging } from "../../direct/moving.js";
 import { assertApart, LOOKALIKES, neighbourOf } from "../../direct/neighbours.js";
-import { key, keys, remove, set } from "../../direct/records.js";
+import { key, keys, remove, set, stateAt } from "../../direct/records.js";
 import { type Behaviour, rule, ruleIf } from "../../suite/case.js";
 import type { Context } from "../../suite/context.js";
 import { HOUR, times } from "../../suite/samples.js";
@@ -67,7 +67,7 @@ async function assertStatesApart(one: Client, other: Client, subject: string): P
     const { state } = (await migration?.readState(ample())) ?? {};
     assert.equal(state, undefined, `Of ${subject}, one has the other's state.`);
     await other.apply([set(K)]);
-    await migration?.writeState(0, { revision: 1 + at, access: "closed", note: "{}" }, ample());
+    await migration?.writeState(0, stateAt(1 + at, "closed"), ample());
   }
   const { revision = 1 } = (await one.connection.migration?.readState(ample()))?.state ?? {};
   assert.equal(revision, 1, `Of ${subject}, one changed the other's state.`);
@@ -108,11 +108,7 @@ export const stores: Behaviour = {
           if (!store) continue;
           const client = new Client(await store.connect());
           await logging(client, () => client.apply([set(K, { data: end, ttl: HOUR })]));
-          await client.connection.migration?.writeState(
-            0,
-            { revision: 1, access: "open", note: "{}" },
-            ample(),
-          );
+          await client.connection.migration?.writeState(0, stateAt(1, "open"), ample());
           await store.closeAll();
           stores.set(end, store);
         }

@@ -1,0 +1,169 @@
+import { inParts } from "../../src/suite/samples.js";
+import { onMigration } from "../flaw-makers.js";
+import { around, type Duty, turn } from "./duty.js";
+
+const checksThenFills = () => (connection) =>
+  onMigration((sound) => ({
+    async fill(revision, commits) {
+      sound.fill(revision, []);
+      await turn();
+      if (connection.isClosed) sound.fill(revision, commits);
+      else connection.write(commits);
+    },
+  }))()(connection);
+
+export const states: Duty[] = [
+  {
+    duty: "A note has up to 1 KiB",
+    mistake: "keeps it in a VARCHAR(255)",
+    fails: "the highest revision and the longest note",
+    says: /note/,
+    flaw: onMigration((sound) => ({
+      writeState: (replaces, state) =>
+        sound.writeState(replaces, { ...state, note: state.note.slice(0, 255) }),
+    })),
+  },
+  {
+    duty: "A fill stores what it is given",
+    mistake: "cuts versions at 36 characters",
+    fails: "a fill keeps every field",
+    says: /The version came back changed/,
+    flaw: onMigration((sound) => ({
+      fill: (revision, commits) =>
+        sound.fill(
+          revision,
+          commits.map((one) => ({ ...one, version: one.version.slice(0, 36) })),
+        ),
+    })),
+  },
+  {
+    duty: "A fill is atomic with its check of the state",
+    mistake: "checks, and then writes",
+    fails: "a fill lands only while",
+    says: /A fill changed a key of an open store/,
+    flaw: checksThenFills,
+  },
+  {
+    duty: "A fill is atomic with its check of the state",
+    mistake: "checks, and then writes over what an app has written since",
+    fails: "a fill overwrites nothing",
+    says: /A fill overwrote/,
+    flaw: checksThenFills,
+  },
+  {
+    duty: "No write lands once writeState has answered",
+    mistake: "checks the state before an increment, not with it",
+    fails: "no member changes a key once",
+    says: /changed in a paused store/,
+    flaw: around("increment", async (increment, increments, _, sound) => {
+      sound.read([]);
+      await turn();
+      const { isClosed } = sound;
+      sound.isClosed = false;
+      const answers = increment(increments);
+      sound.isClosed = isClosed;
+      return answers;
+    }),
+  },
+  {
+    duty: "A call is atomic with its check of the state",
+    mistake: "checks the state before a scan, not with it",
+    fails: "no call of an app sees what is filled",
+    says: /answered once it was closed/,
+    flaw: around("scan", async (_, scan, __, sound) => {
+      sound.read([]);
+      await turn();
+      return sound.migration.scan(scan);
+    }),
+  },
+  {
+    duty: "A migration's scan is as the connection's",
+    mistake: "has a second copy of it, which ignores maxBytes",
+    fails: "its read and scan keep the rules",
+    says: /abcde/,
+    flaw: onMigration((sound) => ({ scan: (scan) => sound.scan({ ...scan, maxBytes: Infinity }) })),
+  },
+  {
+    duty: "The time of a state is in milliseconds",
+    mistake: "gives seconds",
+    fails: "the time of a state is on the clock",
+    says: /not between/,
+    flaw: onMigration((sound) => ({
+      readState: () => ({ ...sound.readState(), now: Date.now() / 1000 }),
+    })),
+  },
+  {
+    duty: "writeState stores the state if the revision is the one to replace",
+    mistake: "knows a retry by its access and note",
+    fails: "differs only in its revision",
+    says: /taken for a retry/,
+    flaw: onMigration((sound) => ({
+      writeState: (replaces, state) =>
+        sound.readState().state?.note === state.note || sound.writeState(replaces, state),
+    })),
+  },
+  {
+    duty: "A failure is never an answer",
+    mistake: "gives no state when its time is up",
+    fails: "a migration's answer is true or a fault",
+    says: /took a closed store for a new one/,
+    flaw: onMigration((sound) => ({
+      readState: (by) => ({
+        ...sound.readState(),
+        ...(by.remaining() === 0 && { state: undefined }),
+      }),
+    })),
+  },
+  {
+    duty: "A fill replaces a key whole",
+    mistake: "passes over what has expired already",
+    fails: "is seen in every way",
+    says: /After fill of an expired value/,
+    flaw: onMigration((sound) => ({
+      fill: (revision, commits) =>
+        sound.fill(
+          revision,
+          commits.filter(({ mutations }) => !(mutations[0].content?.expiresAt < Date.now())),
+        ),
+    })),
+  },
+  {
+    duty: "A state is a repeat only with the same revision and note",
+    mistake: "compares notes ignoring case",
+    fails: "whose note only looks the same",
+    says: /taken for a repeat/,
+    flaw: onMigration((sound) => ({
+      writeState: (replaces, state) =>
+        sound.readState().state?.note.toLowerCase() === state.note.toLowerCase() ||
+        sound.writeState(replaces, state),
+    })),
+  },
+  {
+    duty: "Every code but OUTCOME_UNKNOWN promises that nothing was applied",
+    mistake: "throws one node's MOVED, although another has applied its share",
+    fails: "holds on every node",
+    says: /write was refused with MOVED, and changed a key/,
+    flaw: around("write", async (write, commits) => {
+      const outcomes = [];
+      for (const share of inParts(commits, 8))
+        outcomes.push(...(await turn().then(() => write(share))));
+      return outcomes;
+    }),
+  },
+  {
+    duty: "A version may recur in fills",
+    mistake: "keeps a value under its version",
+    fails: "may share a version",
+    says: /came back changed/,
+    flaw() {
+      const contents = new Map();
+      const shared = ({ version, mutations: [{ name, content }] }) => {
+        if (!contents.has(version)) contents.set(version, content);
+        return { version, checks: [], mutations: [{ name, content: contents.get(version) }] };
+      };
+      return onMigration((sound) => ({
+        fill: (revision, commits) => sound.fill(revision, commits.map(shared)),
+      }))();
+    },
+  },
+];
