@@ -2,7 +2,7 @@ import type { Adapter } from "@keygrove/core/adapter";
 import { configure } from "keygrove";
 import type { Target } from "../suite/context.js";
 import { IsolationError } from "../suite/isolation.js";
-import { randomStoreName, STORE_PREFIX } from "../suite/run-case.js";
+import { randomStoreName } from "../suite/run-case.js";
 import type { Request } from "./arguments.js";
 import { fromModule } from "./module-target.js";
 import { rehearseDrop } from "./rehearsal.js";
@@ -23,11 +23,8 @@ export async function targetOf({ source, disposable }: Request): Promise<Target>
 async function fromUrl(url: string): Promise<Target> {
   // The option `store` wins over the URL's `?store=`, which may hold real data.
   const { options } = await configure(url, { store: randomStoreName() });
-  async function adapter(name: string): Promise<Adapter> {
-    // The server may hold real data, so even a case that asks for a name of its own gets the prefix.
-    const store = name.startsWith(STORE_PREFIX) ? name : STORE_PREFIX + name;
-    return (await configure(url, { store })).adapter;
-  }
+  const adapter = async (store: string): Promise<Adapter> =>
+    (await configure(url, { store })).adapter;
   // Only Keygrove's own adapters have a scheme here, and their `drop` is shown sound in its tests.
-  return { options, disposable: true, adapter };
+  return { options, trustDrop: true, adapter };
 }

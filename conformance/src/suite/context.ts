@@ -12,10 +12,12 @@ export interface Target {
   options?: StoreOptions | undefined;
   /**
    * The backend holds nothing of value, so the suite may find out whether `drop` keeps to its store.
-   * If not, it never calls `drop`, and only clears its stores. Default: only if it is
-   * not durable and answers from this process.
+   * Without this or `trustDrop` it only clears its stores. Default: only if it is not durable and
+   * answers from this process.
    */
   disposable?: boolean | undefined;
+  /** `drop` has passed the suite on a disposable backend, so it may be called beside real data. */
+  trustDrop?: boolean | undefined;
 }
 
 /** How another store is made. */

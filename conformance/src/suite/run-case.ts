@@ -12,10 +12,10 @@ export function removalDeadline(ofCase: number): number {
 }
 
 /** What the proof of isolation found, for each way to make adapters that it has an answer for. */
-const verdicts: WeakMap<object, { disposable: unknown; proof: Promise<boolean> }> = new WeakMap();
+const verdicts: WeakMap<object, { mayDrop: unknown; proof: Promise<boolean> }> = new WeakMap();
 
 /** How the suite's stores are told from others on a backend that is in use. */
-export const STORE_PREFIX: string = "conformance_";
+const STORE_PREFIX: string = "conformance_";
 
 /** A store name that nobody else uses. */
 export function randomStoreName(): string {
@@ -35,13 +35,15 @@ export async function runCase(testCase: Case, target: Target, signal?: AbortSign
 
 /** Whether the target's stores were shown to be apart. Rejects if they were shown not to be. */
 export function isolationOf(target: Target): Promise<boolean> {
-  const { adapter, disposable } = target;
+  const { adapter } = target;
+  // The proof includes `drop` only where the suite may call it.
+  const mayDrop = target.trustDrop || target.disposable;
   const known = verdicts.get(adapter);
-  if (known && known.disposable === disposable) return known.proof;
+  if (known && known.mayDrop === mayDrop) return known.proof;
   // With no signal: the proof is brief, and if it were stopped it could not remove its stores.
   const scratch = new ScratchStore(target, randomStoreName(), { isProven: true });
   const proof = inScratch(scratch, DEADLINE, (context) => proveIsolation(scratch, context));
-  verdicts.set(adapter, { disposable, proof });
+  verdicts.set(adapter, { mayDrop, proof });
   proof.then(
     (isProven) => isProven || verdicts.delete(adapter),
     (fault) => fault instanceof IsolationError || verdicts.delete(adapter),

@@ -41,11 +41,8 @@ export class ScratchStore {
   claim(prepare?: NeighbourOptions["prepare"]): Promise<Context> {
     return this.#opening(async () => {
       const adapter = await this.#target.adapter(this.#name);
-      // What a `drop` that strays would destroy cannot be found out without destroying it.
       this.removal.means ??=
-        this.removal.isProven && (this.#target.disposable ?? (await isInThisProcess(adapter)))
-          ? "drop"
-          : "clear";
+        this.removal.isProven && (await mayDrop(this.#target, adapter)) ? "drop" : "clear";
       await prepare?.(adapter);
       const root = this.#keep(
         await openStore(this.#keepingConnection(adapter), this.#target.options),
@@ -196,6 +193,11 @@ export class ScratchStore {
   #wrap(root: Store): Store {
     return this.#target.wrap?.(root) ?? root;
   }
+}
+
+/** What a `drop` that strays would destroy cannot be found out without destroying it. */
+async function mayDrop({ trustDrop, disposable }: Target, adapter: Adapter): Promise<boolean> {
+  return trustDrop || (disposable ?? isInThisProcess(adapter));
 }
 
 /** A backend that is not durable may still be a server, but no reply comes in while microtasks run. */

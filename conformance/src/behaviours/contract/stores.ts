@@ -128,7 +128,7 @@ export const stores: Behaviour = {
       }),
     ),
 
-    rule("stores whose names spell one number are apart", async (context) => {
+    rule("stores whose names spell one number, or end in it, are apart", async (context) => {
       const digits = String(1e14 + Number.parseInt(randomBytes(5).toString("hex"), 16));
       const spellings = [digits, `0${digits}`, `${digits}.0`, `${digits}e0`];
       const stores: [name: string, client: Client][] = [];
