@@ -120,6 +120,19 @@ export const reads: Duty[] = [
     }),
   },
   {
+    duty: "A scan is one snapshot",
+    mistake: "asks for the rest anew when expired rows leave its page short",
+    fails: "passes over expired entries is one snapshot",
+    says: /A scan saw part/,
+    flaw: around("scan", async (scan, request, _, sound) => {
+      const page = scan(request);
+      const { count } = sound.count(request.ranges, request.limit);
+      if (count >= page.entries.length) return page;
+      await turn();
+      return { ...page, entries: [...page.entries.slice(0, 1), ...scan(request).entries.slice(1)] };
+    }),
+  },
+  {
     duty: "A read is one snapshot",
     mistake: "fetches a long value after its row",
     fails: "a long value and its version",

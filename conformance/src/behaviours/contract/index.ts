@@ -20,6 +20,7 @@ import { members } from "./members.js";
 import { migration } from "./migration.js";
 import { pauses } from "./pauses.js";
 import { reads } from "./reads.js";
+import { snapshots } from "./snapshots.js";
 import { staleAnswers } from "./stale-answers.js";
 import { stores } from "./stores.js";
 import { transitions } from "./transitions.js";
@@ -31,6 +32,7 @@ export const contract: readonly Behaviour[] = [
     name: "adapter contract",
     cases: [
       ...reads,
+      ...snapshots,
       ...writes,
       ...expiry,
       ...instants,

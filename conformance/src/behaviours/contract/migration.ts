@@ -20,6 +20,7 @@ import { HOUR, LONGEST_NAME, MIB, noise, numbered, textOf, times } from "../../s
 import { longData } from "./long-data.js";
 import { manyKeys } from "./many-keys.js";
 import { reads } from "./reads.js";
+import { snapshots } from "./snapshots.js";
 
 const K: string = key("k");
 
@@ -161,10 +162,10 @@ export const migration: readonly Case[] = [
       async (_, __, context) => {
         const connect = async (): Promise<Connection> =>
           intercepted(await context.connect(), ({ migration }) => readsOf(migration as Migration));
-        const snapshots = [...longData, ...manyKeys].filter(({ name }) =>
+        const ofLargeInputs = [...longData, ...manyKeys].filter(({ name }) =>
           name.endsWith("one snapshot"),
         );
-        for (const { run } of [...reads, ...snapshots]) {
+        for (const { run } of [...reads, ...snapshots, ...ofLargeInputs]) {
           await new Client(await connect()).erase([EVERYTHING]);
           await run({ ...context, connect });
         }

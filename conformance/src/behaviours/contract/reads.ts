@@ -1,16 +1,9 @@
 import assert from "node:assert/strict";
-import { randomUUID } from "node:crypto";
 import type { Entry, Scan } from "@keygrove/core/adapter";
-import {
-  assertData,
-  assertOneCommit,
-  assertSameEntries,
-  assertSameList,
-} from "../../direct/assertions.js";
-import { direct, large } from "../../direct/cases.js";
+import { assertSameEntries, assertSameList } from "../../direct/assertions.js";
+import { direct } from "../../direct/cases.js";
 import { type Client, inOrder } from "../../direct/client.js";
-import { interleavings } from "../../direct/interleavings.js";
-import { between, commit, key, keys, LONG_AGO, only, remove, set } from "../../direct/records.js";
+import { between, key, keys, LONG_AGO, only, set } from "../../direct/records.js";
 import type { Case } from "../../suite/case.js";
 import { HOUR, times } from "../../suite/samples.js";
 
@@ -27,7 +20,7 @@ async function spelled(client: Client, request: Partial<Scan>): Promise<string> 
   return entries.map(({ name }) => name.at(-1)).join("") + (more ? "…" : "");
 }
 
-/** The duties of `read` and `scan`. */
+/** The duties of `read` and `scan` while nothing changes. */
 export const reads: readonly Case[] = [
   direct("every field of an entry comes back, from a read and a scan", async (client, rival) => {
     const [meta, expiresAt] = ['{"b": "é\\u0000\\"", "a":"1.0"}', Date.now() + HOUR];
@@ -146,78 +139,4 @@ export const reads: readonly Case[] = [
     assert.equal(await spelled(client, { maxBytes: 2500 }), "abc…");
     assert.equal(await spelled(client, { limit: 6 }), "abcde");
   }),
-
-  direct(
-    "a read, a scan and a count of two ranges are each one snapshot",
-    async (client, rival) => {
-      const [first, last] = [key("a"), key("z")];
-      const ranges = [only(first), only(last)];
-      const looks: Record<string, () => Promise<(string | undefined)[]>> = {
-        "A read": () => client.versions([first, last]),
-        "A scan": async () => {
-          const { entries } = await client.scan({ ranges });
-          return [entries[0]?.version, entries[1]?.version];
-        },
-        "A scan's data": async () => {
-          const { entries } = await client.scan();
-          return [entries[0]?.data, entries[1]?.data] as (string | undefined)[];
-        },
-        "A count": async () => ((await client.count(ranges)) === 1 ? ["one key", undefined] : []),
-      };
-      for (const [subject, look] of Object.entries(looks)) {
-        await interleavings(async (overlap) => {
-          for (const change of [set, set, remove]) {
-            const content = { data: randomUUID() };
-            const mutations = [first, last].map((name) => change(name, content));
-            const [seen] = await overlap(look, () => rival.apply(mutations));
-            assertOneCommit(subject, seen);
-          }
-        });
-      }
-      await interleavings(async (overlap) => {
-        await client.apply([set(first), remove(last)]);
-        const [{ entries }] = await overlap(
-          () => client.scan(),
-          () => rival.apply([remove(first), set(last)]),
-        );
-        assert.equal(entries.length, 1, `A scan saw ${entries.length} keys of one that was moved.`);
-      });
-    },
-  ),
-
-  large(
-    direct("a long value and its version are from one snapshot", async (client, rival) => {
-      const looks = [() => client.get(key("k")), async () => (await client.scan()).entries[0]];
-      const overwrite = (version: string = randomUUID()): Promise<unknown> =>
-        rival.commit(commit([set(key("k"), { data: version.repeat(16_000) })], [], version));
-      await overwrite();
-      for (const look of looks) {
-        await interleavings(async (overlap) => {
-          const [entry] = await overlap(look, overwrite);
-          assertData("A look beside an overwrite", entry, entry?.version.repeat(16_000) ?? "");
-        });
-      }
-    }),
-  ),
-
-  direct(
-    "a look sees a write that has ended, whatever is still in flight",
-    async (client, rival) => {
-      const looks: Record<string, () => Promise<unknown>> = {
-        read: async () => (await client.get(key("k"))) !== undefined,
-        scan: async () => (await client.names()).length > 0,
-        count: async () => (await client.count()) > 0,
-      };
-      for (const [member, look] of Object.entries(looks)) {
-        await interleavings(async (overlap) => {
-          for (const change of [set, remove]) {
-            const [, isSeen] = await overlap(look, () =>
-              rival.apply([change(key("k"))]).then(look),
-            );
-            assert.equal(isSeen, change === set, `A ${member} gave what was there before a write.`);
-          }
-        });
-      }
-    },
-  ),
 ];
