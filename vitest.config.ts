@@ -1,6 +1,7 @@
-import { existsSync, readdirSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { defaultExclude, defineConfig } from "vitest/config";
+import { BaseSequencer, type TestSpecification } from "vitest/node";
 
 const root: string = import.meta.dirname;
 const inside = (parent: string): string[] =>
@@ -31,6 +32,20 @@ const LONG: string[] = [
   "packages/keygrove/test/migrate-{deployments,faults,killed,under-load}.test.ts",
 ];
 
+/**
+ * Starts with the files that run the whole suite. Vitest goes by size when it has no timings, and
+ * they are small: they would come last, and leave one worker idle for minutes.
+ */
+class SuitesFirst extends BaseSequencer {
+  override async sort(files: TestSpecification[]): Promise<TestSpecification[]> {
+    const runsSuite = ({ moduleId }: TestSpecification): boolean =>
+      moduleId.endsWith("conformance.test.ts") ||
+      /^ *conformance\(/m.test(readFileSync(moduleId, "utf8"));
+    const sorted = await super.sort(files);
+    return [...sorted.filter(runsSuite), ...sorted.filter((file) => !runsSuite(file))];
+  }
+}
+
 export default defineConfig({
   resolve: {
     alias: [
@@ -50,6 +65,7 @@ export default defineConfig({
       },
       { extends: true, test: { name: "long", include: LONG } },
     ],
+    sequence: { sequencer: SuitesFirst },
     maxWorkers: 2,
     testTimeout: 120_000,
     hookTimeout: 180_000,

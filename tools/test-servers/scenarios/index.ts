@@ -5,5 +5,6 @@ export * from "./idleness.js";
 export * from "./ledger.js";
 export * from "./network-faults.js";
 export * from "./processes.js";
+export * from "./real-data.js";
 export * from "./scripts.js";
 export * from "./watching.js";
