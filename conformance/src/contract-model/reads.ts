@@ -9,7 +9,7 @@ import type {
   StateReading,
   Tally,
 } from "@keygrove/core/adapter";
-import { isSameData } from "../direct/assertions.js";
+import { faultOfStop, isSameData } from "../direct/assertions.js";
 import { decoded } from "../direct/client.js";
 import {
   type Call,
@@ -91,8 +91,8 @@ export function count(ranges: readonly Range[], limit: number): Call {
   function apply(model: Model, tally: Tally | undefined): Mismatch | undefined {
     if (tally === undefined) return undefined;
     const { next } = tally;
-    if (next !== undefined && !(next > (ranges[0] as Range).start))
-      return { text: "The count stopped where it had begun." };
+    const text = next === undefined ? undefined : faultOfStop(next, ranges);
+    if (text) return { text };
     const before = model.within(ranges).filter(({ key }) => next === undefined || key < next);
     return differs("The count", tally.count, before.length);
   }

@@ -1,6 +1,6 @@
 // For results too large for `deepEqual` to print.
 import assert from "node:assert/strict";
-import { type Entry, quote } from "@keygrove/core/adapter";
+import { type Entry, quote, type Range } from "@keygrove/core/adapter";
 
 /** Asserts that two long lists are the same, and names the first place where they are not. */
 export function assertSameList(
@@ -53,4 +53,11 @@ export function assertSameEntries(
 export function assertOneCommit(subject: string, versions: readonly (string | undefined)[]): void {
   const distinct = [...new Set(versions)].map((version) => version ?? "absent");
   assert.ok(distinct.length <= 1, `${subject} saw part of a commit: ${distinct.join(" and ")}.`);
+}
+
+/** Why a count of these ranges may not stop at `next`, which becomes the start of a range. */
+export function faultOfStop(next: string, ranges: readonly Range[]): string | undefined {
+  if (!(next > (ranges[0] as Range).start)) return "A count stopped where it had begun.";
+  if (next.isWellFormed() && !next.includes("\0")) return undefined;
+  return `A count stopped at ${quote(next)}, which is not well-formed text without NUL.`;
 }

@@ -20,6 +20,7 @@ import {
   type Scan,
   sortKey,
 } from "@keygrove/core/adapter";
+import { faultOfStop } from "./assertions.js";
 import { commit, PARTITION } from "./records.js";
 
 /** The time that a call has where time is not the subject. */
@@ -174,7 +175,8 @@ export class Client {
     if (tally === undefined) return (await this.names({ ranges })).length;
     const { count, next } = tally;
     if (next === undefined) return count;
-    assert.ok(next > (ranges[0] as Range).start, "A count stopped where it had begun.");
+    const fault = faultOfStop(next, ranges);
+    if (fault) assert.fail(fault);
     const rest = ranges
       .filter(({ end }) => next < end)
       .map(({ start, end }) => (start < next ? { start: next, end } : { start, end }));

@@ -1,4 +1,5 @@
-import { EVERYTHING } from "@keygrove/core/adapter";
+import { EVERYTHING, sortKey } from "@keygrove/core/adapter";
+import { WHOLE } from "../../src/direct/client.js";
 import { onExpire } from "../flaw-makers.js";
 import {
   countsBoundaryTwice,
@@ -56,6 +57,17 @@ export const members: Duty[] = [
     fails: "a count goes on from where",
     says: /With a limit of 1\./,
     flaw: countsBoundaryTwice,
+  },
+  {
+    duty: "A tally's next is a bound",
+    mistake: "goes on after the last key plus NUL",
+    fails: "a count goes on from where",
+    says: /not well-formed text without NUL/,
+    flaw: around("count", (_, ranges, limit, __, sound) => {
+      const { entries, more } = sound.scan({ ...WHOLE, ranges, limit });
+      const next = more ? `${sortKey(entries.at(-1).name)}\0` : undefined;
+      return { count: entries.length, next };
+    }),
   },
   {
     duty: "increment declines all but a json number",

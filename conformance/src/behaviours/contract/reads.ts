@@ -3,7 +3,7 @@ import type { Entry, Scan } from "@keygrove/core/adapter";
 import { assertSameEntries, assertSameList } from "../../direct/assertions.js";
 import { direct } from "../../direct/cases.js";
 import { type Client, inOrder } from "../../direct/client.js";
-import { between, key, keys, LONG_AGO, only, set } from "../../direct/records.js";
+import { between, key, keys, LONG_AGO, only, PARTITION, set } from "../../direct/records.js";
 import type { Case } from "../../suite/case.js";
 import { HOUR, times } from "../../suite/samples.js";
 
@@ -108,6 +108,7 @@ export const reads: readonly Case[] = [
       assert.deepEqual(await client.names({ ranges, reverse: true }), [name]);
       assert.equal(await client.count(ranges), 1);
     }
+    assert.equal(await client.count([PARTITION], 1), names.length);
     for (const [at, name] of names.entries()) {
       if ((await client.erase([only(name)])) === undefined) return;
       assert.deepEqual(await client.names(), names.slice(at + 1));

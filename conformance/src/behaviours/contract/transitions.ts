@@ -256,7 +256,7 @@ async function assertAllTold(
     });
     for (const log of logs) await log?.read(ample());
     const changed: string[] = [];
-    await listener.hears(kind, changed, async () => {
+    await listener.hears(kind.replace(/^an? /, ""), changed, async () => {
       const after = await change(client, before);
       changed.push(...NAMES.filter((_, at) => after[at] !== before[at]));
       return isWatched;

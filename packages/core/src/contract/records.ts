@@ -149,7 +149,8 @@ export interface Tally {
   readonly count: number;
   /**
    * Where to go on: the lowest sort key that some node has yet to visit, or a bound just before.
-   * It lies past the start of the ranges, and becomes the `start` of a `Range`. Undefined at the end.
+   * It lies past the start of the ranges, and becomes the `start` of a `Range`, so it holds no NUL.
+   * Undefined at the end.
    */
   readonly next: string | undefined;
 }
