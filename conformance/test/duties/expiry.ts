@@ -144,4 +144,11 @@ export const expiry: Duty[] = [
     says: /A read saw one of two keys/,
     flaw: () => (sound) => ({ read: (names) => names.map((name) => sound.readNow(name)) }),
   },
+  {
+    duty: "A commit starts every ttl at one instant",
+    mistake: "reads the clock again for each mutation",
+    fails: "gives one ttl expire together",
+    says: /expire at \d+ instants/,
+    flaw: onContent(({ ttl }) => (ttl ? { ttl: undefined, expiresAt: Date.now() + ttl } : {})),
+  },
 ];
