@@ -68,16 +68,16 @@ async function withDriver<T>(url: string, use: (driver: Driver) => T): Promise<T
 }
 
 /**
- * Stores another program's data, and keys in the default store and in one named `production`. Gives
+ * Stores keys in the default store and in one named `production`, and another program's data. Gives
  * the function that fails unless the backend then holds exactly that.
  */
 export async function putInUse(url: string): Promise<() => Promise<void>> {
-  await withDriver(url, (driver) => driver.addForeignData());
   for (const target of [url, `${url}?store=production`]) {
     const store = await open(target);
     await store.setMany(Object.entries({ k: 1, "p/-/a": 2, "user:/app/a": 3 }));
     await store.close();
   }
+  await withDriver(url, (driver) => driver.addForeignData());
   const contents = () => withDriver(url, (driver) => driver.contents());
   const before = await contents();
   return async () => expect(await contents()).toEqual(before);
