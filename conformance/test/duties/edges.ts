@@ -94,4 +94,26 @@ export const edges: Duty[] = [
       };
     },
   },
+  {
+    duty: "A scan gives the first entries of its ranges",
+    mistake: "stops each node by bytes, and merges past that by characters",
+    fails: "skips no key, however it is measured",
+    says: /The name of entry \d+ is 'm000000'/,
+    flaw: around("scan", (scan, request) => {
+      const { entries } = scan({ ...request, limit: 100_001, maxBytes: 2 ** 30 });
+      const pageOf = (rows, sizeOf) => {
+        let bytes = 0;
+        const last = rows.findIndex(({ data }, at) => {
+          bytes += sizeOf(data);
+          return bytes > request.maxBytes || at + 1 === request.limit;
+        });
+        return last < 0 ? rows : rows.slice(0, last + 1);
+      };
+      const ofNode = (stem) => entries.filter(({ name }) => name.startsWith(stem));
+      const sent = [..."amz"].flatMap((stem) => pageOf(ofNode(stem), Buffer.byteLength));
+      const merged = entries.filter((entry) => sent.includes(entry));
+      const page = pageOf(merged, (data) => data.length);
+      return { entries: page, more: page.length < entries.length };
+    }),
+  },
 ];

@@ -18,6 +18,7 @@ import { manyKeys } from "./many-keys.js";
 import { manyPartitions } from "./many-partitions.js";
 import { members } from "./members.js";
 import { migration } from "./migration.js";
+import { pages } from "./pages.js";
 import { pauses } from "./pauses.js";
 import { reads } from "./reads.js";
 import { snapshots } from "./snapshots.js";
@@ -49,7 +50,7 @@ export const contract: readonly Behaviour[] = [
     name: "optional members",
     cases: [...members, ...evict, ...hints, ...migration, ...pauses, ...changeLog],
   },
-  { name: "edges", cases: [...edges, ...alone, ...earlyEnds] },
+  { name: "edges", cases: [...edges, ...alone, ...pages, ...earlyEnds] },
   {
     name: "largest inputs",
     cases: [...[...longData, ...manyKeys].map(lasting), ...manyPartitions, ...longCalls],
