@@ -1,4 +1,4 @@
-import { EVERYTHING, sortKey } from "@keygrove/core/adapter";
+import { EVERYTHING, partitionOf, sortKey } from "@keygrove/core/adapter";
 import { WHOLE } from "../../src/direct/client.js";
 import { onExpire } from "../flaw-makers.js";
 import {
@@ -68,6 +68,13 @@ export const members: Duty[] = [
       const next = more ? `${sortKey(entries.at(-1).name)}\0` : undefined;
       return { count: entries.length, next };
     }),
+  },
+  {
+    duty: "Work that needs the same nodes has one route",
+    mistake: "names the nodes in the order in which it meets them",
+    fails: "what a connection says of itself",
+    says: /The same work got two routes/,
+    flaw: () => () => ({ routeOf: (names) => [...new Set(names.map(partitionOf))].join() }),
   },
   {
     duty: "increment declines all but a json number",

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import type { Content } from "@keygrove/core/adapter";
+import type { Content, Mutation, Range } from "@keygrove/core/adapter";
 import { about, direct } from "../../direct/cases.js";
 import { ample, type Client } from "../../direct/client.js";
 import { interleavings } from "../../direct/interleavings.js";
@@ -18,7 +18,7 @@ import {
   set,
 } from "../../direct/records.js";
 import type { Case } from "../../suite/case.js";
-import { HOUR, MOMENT, outlive } from "../../suite/samples.js";
+import { HOUR, MOMENT, numbered, outlive } from "../../suite/samples.js";
 
 const [A, K, Z] = [key("a"), key("k"), key("z")];
 const META: string = '{"m":"kept"}';
@@ -45,13 +45,20 @@ export const members: readonly Case[] = [
   }),
 
   about("erase")("an erase and a racing commit take turns", async (client, rival) => {
-    for (const ranges of [[PARTITION], [only(A), between(K, key("zz"))]]) {
+    const shapes: readonly [ranges: Range[], checked: string[], padding: Mutation[]][] = [
+      [[PARTITION], [A, Z], []],
+      [[only(A), between(K, key("zz"))], [A, Z], []],
+      // A long commit takes its locks in several steps, so the two may deadlock.
+      [[PARTITION], [A], keys("m", 2100).map(remove)],
+    ];
+    for (const [ranges, checked, padding] of shapes) {
       await interleavings(async (overlap) => {
         const version = await client.apply([set(A), remove(K), set(Z)]);
         // Before the erase it adds a key that the erase must take. After it, its check fails.
+        const checks = checked.map((name) => check(name, { version }));
         const [erased, { ok }] = await overlap(
           () => client.erase(ranges),
-          () => rival.commit(commit([set(K)], [check(A, { version }), check(Z, { version })])),
+          () => rival.commit(commit([set(K), ...padding], checks)),
         );
         const seen = { erased, left: await client.names() };
         assert.deepEqual(seen, { erased: ok ? 3 : 2, left: [] });
@@ -257,8 +264,15 @@ export const members: readonly Case[] = [
     for (const count of [concurrency, maxInFlight])
       assert.ok(count >= 1, `Nothing can be sent with ${count} calls in flight.`);
     await connection.ping?.(ample());
-    const routes = [0, 1].map(() => connection.routeOf?.([K], []));
-    assert.equal(routes[0], routes[1], "The same work got two routes.");
+    for (const name of [K, ...numbered("k", 16)]) {
+      const orders = [
+        [K, name],
+        [name, K],
+        [name, name, K],
+      ];
+      const routes = new Set(orders.map((names) => connection.routeOf?.(names, [])));
+      assert.equal(routes.size, 1, "The same work got two routes.");
+    }
     assert.equal(rival.connection.identity, identity, "One store has two identities.");
     const neighbour = await (await another()).connect();
     if (identity !== undefined)
