@@ -46,3 +46,14 @@ export const CHANGES_OF_KEYS: Readonly<
     ),
   erase: (connection, names, by) => connection.erase?.(names.map(only), by),
 };
+
+/** Those that answer in a slot for each key. */
+export const BATCHES: Readonly<Record<"write" | "increment" | "expire", ChangeOfKeys>> = {
+  write: (connection, names, by) =>
+    connection.write(
+      names.map((name) => commit([set(name)])),
+      by,
+    ),
+  increment: CHANGES_OF_KEYS.increment,
+  expire: CHANGES_OF_KEYS.expire,
+};

@@ -72,6 +72,18 @@ export function watched<T>(work: Call<T>, look: () => Promise<void>): Promise<T>
   }, look);
 }
 
+/**
+ * Makes the first turns of the event loop take a millisecond each while `work` is under way. A lock
+ * that a backend in this process holds for a few turns then outlasts a timer, as one on a server does.
+ */
+export async function slowed<T>(work: Promise<T>): Promise<T> {
+  const turn = (): Promise<boolean> => new Promise((resolve) => setImmediate(() => resolve(false)));
+  const ended = work.then(() => true);
+  for (let passed = 0; passed < 60 && !(await Promise.race([ended, turn()])); passed++)
+    for (const end = performance.now() + 1; performance.now() < end; );
+  return work;
+}
+
 /** Waits for this many microtasks. */
 export async function microtasks(count: number): Promise<void> {
   for (let passed = 0; passed < count; passed++) await undefined;

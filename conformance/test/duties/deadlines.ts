@@ -1,4 +1,5 @@
 import { within } from "@keygrove/core/adapter";
+import { turns } from "../../src/direct/interleavings.js";
 import { inParts } from "../../src/suite/samples.js";
 import { errorIsMissing, writesAfterUnavailable } from "../flaws.js";
 import { around, type Duty, deleteAll, namesIn, timedOut } from "./duty.js";
@@ -126,6 +127,33 @@ export const deadlines: Duty[] = [
           return result;
         },
       };
+    },
+  },
+  {
+    duty: "UNAVAILABLE means that nothing was applied",
+    mistake: "commits increments 100 at a time, and times out only while it waits for a lock",
+    fails: "a batch whose last key is locked",
+    says: /increment-cut.* was applied after it reported UNAVAILABLE/,
+    flaw: () => {
+      const locks = new Map();
+      return (sound) => ({
+        async write(commits) {
+          const held = turns(10);
+          for (const { name } of commits[0].mutations) locks.set(name, held);
+          await held;
+          for (const { name } of commits[0].mutations) locks.delete(name);
+          return sound.write(commits);
+        },
+        async increment(increments, deadline) {
+          const answers = [];
+          for (const part of inParts(increments, 100)) {
+            for (const { name } of part)
+              if (locks.has(name)) await within(deadline, locks.get(name), timedOut);
+            answers.push(...sound.increment(part));
+          }
+          return answers;
+        },
+      });
     },
   },
 ];

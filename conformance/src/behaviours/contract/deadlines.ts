@@ -9,8 +9,9 @@ import {
 } from "@keygrove/core/adapter";
 import { assertOneCommit } from "../../direct/assertions.js";
 import { about, direct, large } from "../../direct/cases.js";
-import { CHANGES_OF_KEYS } from "../../direct/changes.js";
+import { BATCHES, CHANGES_OF_KEYS } from "../../direct/changes.js";
 import { ample, type Client, endingAfter, WHOLE } from "../../direct/client.js";
+import { slowed } from "../../direct/interleavings.js";
 import {
   add,
   between,
@@ -18,13 +19,14 @@ import {
   commit,
   key,
   keys,
+  NUMBER,
   PARTITION,
   remove,
   renew,
   set,
 } from "../../direct/records.js";
 import type { Behaviour } from "../../suite/case.js";
-import { numbered } from "../../suite/samples.js";
+import { MOST_ITEMS, numbered } from "../../suite/samples.js";
 
 /** Work on the keys of one attempt, which all start with `stem`. */
 interface Work {
@@ -113,15 +115,11 @@ async function assertWaitsTruly(
   await assertTruthful(client, (stem) => {
     const [own, prize] = [key(`${member}-${stem}a`), key(`${member}-${stem}b`)];
     const others = keys(`${member}-${stem}c`, 3000);
-    async function wins(names: readonly string[]): Promise<boolean> {
+    function wins(names: readonly string[]): Promise<boolean> {
       const sets = [prize, ...names].map((name) => set(name));
-      try {
-        return (await client.commit(commit(sets, [check(prize, "absent")]))).ok;
-      } catch (fault) {
-        // A connection that is given up may take the calls beside it along.
-        if (fault instanceof KeygroveError) return false;
-        throw fault;
-      }
+      return client
+        .commit(commit(sets, [check(prize, "absent")]))
+        .then(({ ok }) => ok, unlessTyped);
     }
     async function call(connection: Connection, by: Deadline): Promise<unknown> {
       const [slow, [answer], next] = await Promise.all([
@@ -136,6 +134,40 @@ async function assertWaitsTruly(
   });
   assert.ok(winners[0], "With time enough, neither of two commits on an absent key went ahead.");
   assert.ok(!winners.includes(2), "Two commits found one key absent, and both set it.");
+}
+
+/** Makes a long call with little time, while one commit after another locks its last key. */
+function assertTruthfulAtLock(
+  client: Client,
+  rival: Client,
+  member: keyof typeof BATCHES,
+): Promise<void> {
+  const padding = keys("none", 2100).map(remove);
+  return assertTruthful(client, (stem) => {
+    const names = keys(`${member}-${stem}`, MOST_ITEMS);
+    const slow = (): Promise<unknown> =>
+      rival.apply([set(names.at(-1) as string, NUMBER), ...padding]);
+    async function call(connection: Connection, by: Deadline): Promise<unknown> {
+      let isOver = false;
+      async function keepLocking(): Promise<void> {
+        // Not for ever, since a call that starts again after each conflict would never end.
+        for (let round = 0; round < 4 && !isOver; round++) await slow().catch(unlessTyped);
+      }
+      // Two, so that one is still ahead in the queue when the other is about to end.
+      const locking = Promise.all([keepLocking(), keepLocking()]);
+      const [answer] = await slowed(timed(() => BATCHES[member](connection, names, by)));
+      isOver = true;
+      await locking;
+      return answer;
+    }
+    return { slots: each(names.slice(0, -1)), isPreset: member !== "increment", call };
+  });
+}
+
+/** A connection that is given up may take the calls beside it along. */
+function unlessTyped(fault: unknown): false {
+  if (fault instanceof KeygroveError) return false;
+  throw fault;
 }
 
 const each = (names: readonly string[]): string[][] => names.map((name) => [name]);
@@ -217,6 +249,16 @@ export const deadlines: Behaviour = {
         async (client) => {
           for (const member of ["write", "increment", "expire", "erase"] as const)
             if (client.connection[member]) await assertWaitsTruly(client, member);
+        },
+      ),
+    ),
+
+    large(
+      direct(
+        "a batch whose last key is locked says what became of the rest",
+        async (client, rival) => {
+          for (const member of ["write", "increment", "expire"] as const)
+            if (client.connection[member]) await assertTruthfulAtLock(client, rival, member);
         },
       ),
     ),

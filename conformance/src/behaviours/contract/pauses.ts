@@ -4,7 +4,7 @@ import assert from "node:assert/strict";
 import { type Connection, KeygroveError, type Migration } from "@keygrove/core/adapter";
 import { assertSameList } from "../../direct/assertions.js";
 import { about, large } from "../../direct/cases.js";
-import { CHANGES_OF_KEYS, type ChangeOfKeys } from "../../direct/changes.js";
+import { BATCHES, type ChangeOfKeys } from "../../direct/changes.js";
 import { ample, Client } from "../../direct/client.js";
 import { interleavings } from "../../direct/interleavings.js";
 import { readsOf } from "../../direct/moving.js";
@@ -20,17 +20,9 @@ const CROWD: readonly string[] = keys("k", 1500);
 type Change = readonly [member: keyof Connection, names: readonly string[], call: ChangeOfKeys];
 
 const CHANGES: readonly Change[] = [
-  [
-    "write",
-    SPREAD,
-    (app, names, by) =>
-      app.write(
-        names.map((name) => commit([set(name)])),
-        by,
-      ),
-  ],
-  ["increment", SPREAD, CHANGES_OF_KEYS.increment],
-  ["expire", SPREAD, CHANGES_OF_KEYS.expire],
+  ["write", SPREAD, BATCHES.write],
+  ["increment", SPREAD, BATCHES.increment],
+  ["expire", SPREAD, BATCHES.expire],
   ["evict", CROWD, (app, { length }, by) => app.evict?.(keeping(1, { limit: length }), by)],
 ];
 
