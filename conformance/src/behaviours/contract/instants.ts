@@ -99,9 +99,13 @@ export const instants: readonly Case[] = [
       await assertPairsGoTogether(client, { ...looksByName(client, []), ...looksByPair(client) });
       await assertPairsGoTogether(client, looksByName(client, keys("k", 100_000 - 2 * PAIRS)));
       await assertPairsGoTogether(client, looksByRange(client));
-      // Enough for a look to take several pages.
-      await client.apply(keys("k", 12_000).map((name) => set(name)));
-      await assertPairsGoTogether(client, looksByRange(client));
+      // Enough for an answer to take several pages.
+      const stored = keys("k", 12_000);
+      await client.apply(stored.map((name) => set(name)));
+      await assertPairsGoTogether(client, {
+        ...looksByName(client, stored),
+        ...looksByRange(client),
+      });
     }),
   ),
 
