@@ -101,7 +101,7 @@ class MemoryConnection implements Connection, MemoryStore {
   }
 
   writeNow({ version, checks, mutations }: Commit): Outcome {
-    const now = this.#begin();
+    const now = this.#begin(mutations.some(startsTtl));
     if (checks.length > 0) {
       const conflicts = failedChecks(
         checks,
@@ -120,8 +120,10 @@ class MemoryConnection implements Connection, MemoryStore {
     return increments.map((increment) => {
       const { name, version } = increment;
       const result = incremented(this.readNow(name), increment);
-      if (result) this.#apply({ name, content: result.content }, version, this.#begin());
-      return result?.before;
+      if (!result) return undefined;
+      const mutation = { name, content: result.content };
+      this.#apply(mutation, version, this.#begin(startsTtl(mutation)));
+      return result.before;
     });
   }
 
@@ -130,7 +132,8 @@ class MemoryConnection implements Connection, MemoryStore {
       const entry = this.readNow(name);
       if (!entry || (ifVersion ?? entry.version) !== entry.version) return false;
       const { kind, data, meta } = entry;
-      this.#apply({ name, content: { kind, data, meta, ttl, expiresAt } }, version, 0);
+      const mutation = { name, content: { kind, data, meta, ttl, expiresAt } };
+      this.#apply(mutation, version, this.#begin(startsTtl(mutation)));
       return true;
     });
   }
@@ -188,12 +191,12 @@ class MemoryConnection implements Connection, MemoryStore {
   close(): void {}
 
   /**
-   * Admits a call, and gives its time. That is 0 while no entry has an expiry: reading the clock is
-   * much of the cost of a call.
+   * Admits a call, and gives its time. That is 0 if no entry has an expiry and the call starts no ttl:
+   * reading the clock is much of the cost of a call.
    */
-  #begin(): number {
+  #begin(hasTtl = false): number {
     if (this.isClosed) throw closedStore();
-    return this.#expiries.isEmpty ? 0 : Date.now();
+    return hasTtl || !this.#expiries.isEmpty ? Date.now() : 0;
   }
 
   /** Says whether the key existed. */
@@ -201,8 +204,7 @@ class MemoryConnection implements Connection, MemoryStore {
     const row: Row | undefined = this.#table.get(name);
     if (!row && !content) return false;
     const existed = isLive(row, now);
-    const expiresAt =
-      content?.ttl === undefined ? content?.expiresAt : expiryOf(content, Date.now());
+    const expiresAt = content && expiryOf(content, now);
     this.#expiries.move(name, row?.expiresAt, expiresAt);
     if (!content) {
       this.#table.delete(name);
@@ -219,6 +221,10 @@ class MemoryConnection implements Connection, MemoryStore {
     if (this.listeners.size > 0) for (const listener of this.listeners) listener.changed([name]);
     return existed;
   }
+}
+
+function startsTtl({ content }: Mutation): boolean {
+  return content?.ttl !== undefined;
 }
 
 function isLive(row: Entry | undefined, now: number): boolean {
