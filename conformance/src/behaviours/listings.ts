@@ -145,6 +145,17 @@ export const listings: Behaviour = {
       await assertListing(store, "t", { gt: "～" }, ["t/😀"]);
     }),
 
+    rule("a bound that is longer than any key selects by its order", async ({ store }) => {
+      const long = "m".repeat(2000);
+      await fill(store, ["t/a", `t/${long}`, "t/z"]);
+      for (const filler of ["m", "\uffff", "😀", "m😀"]) {
+        const bound = long + filler.repeat(Math.floor(60_000 / filler.length));
+        await assertListing(store, "t", { lte: bound }, ["t/a", `t/${long}`]);
+        await assertListing(store, "t", { gt: bound }, ["t/z"]);
+        await assertListing(store, "t", { startsWith: bound }, []);
+      }
+    }),
+
     rule("bad options are refused when the listing is read", async ({ store }) => {
       const bad = [
         { limit: -1 },

@@ -31,6 +31,23 @@ test("a name within the limit may be written at greater length, and a bound may 
   expect(await store.set("k", 1, { if: { version: "v".repeat(10_000) } })).toEqual({ ok: false });
 });
 
+test("an adapter gets bounds within the contract's limit, however they are escaped", async () => {
+  const adapter = hash();
+  const bounds: string[] = [];
+  const connection = await adapter.connect();
+  const scan = connection.scan.bind(connection);
+  connection.scan = (request) => {
+    bounds.push(...request.ranges.flatMap(({ start, end }) => [start, end]));
+    return scan(request);
+  };
+  const store = createStore(adapter).scope("s".repeat(1000));
+  for (const prefix of ["p", "pp"])
+    for (const character of ["\uffff", "😀", "z"])
+      await store.list(prefix, { lte: character.repeat(65_536 / character.length) }).toArray();
+  expect(bounds.length).toBeGreaterThanOrEqual(12);
+  expect(bounds.filter((bound) => bound.length > 65_536 || !bound.isWellFormed())).toEqual([]);
+});
+
 test("outside a store a name has no limit", () => {
   const name = "a/".repeat(100_000).concat("z");
   expect(KeyPath.from(name).parts.length).toBe(100_001);

@@ -1,4 +1,5 @@
 import type { Range } from "../contract/records.js";
+import { LIMITS } from "../limits.js";
 import { MINOR, PART, PAST_ALL, PAST_SUBTREE, PAST_TEXT } from "./sort-key.js";
 
 /** Every key. */
@@ -30,6 +31,13 @@ export function clip(ranges: readonly Range[], bounds: Partial<Range>): Range[] 
     .filter((range) => range.start < range.end);
 }
 
+/** The same keys, between bounds that are little longer than a sort key can be. */
+export function shorten(ranges: readonly Range[]): Range[] {
+  return ranges
+    .map(({ start, end }) => ({ start: shortenBound(start), end: shortenBound(end) }))
+    .filter(({ start, end }) => start < end);
+}
+
 /** What is left of `ranges` once a scan has passed the sort key `key`. */
 export function beyond(ranges: readonly Range[], key: string, reverse: boolean): Range[] {
   return clip(ranges, reverse ? { end: key } : { start: key + MINOR });
@@ -52,6 +60,12 @@ export function partitionAround(key: string): Range {
 export function partitionOfRanges(ranges: readonly Range[]): string | undefined {
   const { start, end } = partitionAround(ranges[0]?.start ?? "");
   return ranges.every((range) => range.end <= end) ? start : undefined;
+}
+
+/** One character past the longest sort key settles every comparison. A surrogate pair stays whole. */
+function shortenBound(bound: string): string {
+  const last = bound.codePointAt(LIMITS.keyBytes);
+  return last === undefined ? bound : bound.slice(0, LIMITS.keyBytes) + String.fromCodePoint(last);
 }
 
 function earlier(a: string, b: string): string {

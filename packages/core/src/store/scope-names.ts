@@ -4,7 +4,7 @@ import { canonicalName, prefixPath, withinKeyLimit } from "../names/canonical-na
 import { withinInputLimit } from "../names/input-limit.js";
 import { type KeyInput, KeyPath } from "../names/key-path.js";
 import { invalidKey, NAMESPACES } from "../names/parsed-name.js";
-import { clip } from "../names/ranges.js";
+import { clip, shorten } from "../names/ranges.js";
 import type { Selection } from "../names/selection.js";
 import {
   encodeParts,
@@ -67,7 +67,7 @@ export class ScopeNames {
     const { depth = Number.POSITIVE_INFINITY, limit = Number.POSITIVE_INFINITY } = options;
     const mostParts = this.prefix.parts.length + prefix.parts.length + depth;
     return {
-      ranges: this.toStored(rangesOf(prefix, options, cascades)),
+      ranges: shorten(this.toStored(rangesOf(prefix, options, cascades))),
       mostParts: Number.isFinite(mostParts) ? mostParts : undefined,
       reverse: options.reverse ?? false,
       limit,
