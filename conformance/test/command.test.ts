@@ -35,6 +35,13 @@ test("--filter takes a pasted title, a word in any case, or a pattern", async ()
   expect([status, [...behaviours]]).toEqual([0, ["adapter contract", "order", "paging"]]);
 });
 
+test("a run whose cases are all left out says so, and how to repeat it", async () => {
+  const filter = "^linearizability|x'x";
+  const { stdout } = await command("--adapter=./fixtures/careless-adapter.js", "--filter", filter);
+  expect(stdout).toContain("No case ran");
+  expect(stdout).toContain(` --filter='^linearizability|x'\\''x'\n`);
+});
+
 test("--bail stops at the first failure, and says what was not run", async () => {
   const args = ["--adapter", "./fixtures/careless-adapter.js", "--bail"];
   const { status, cases, having } = await reportOf(...args);
@@ -84,6 +91,11 @@ describe("the drop of a module", () => {
 
   test("is not called on a backend that others may use", async () => {
     expect(await run((DIRECTORY) => ({ DIRECTORY, WIPES: "1" }))).toEqual(LEFT_OUT);
+  });
+
+  test("is not called on a folder that is declared not durable", async () => {
+    const outcome = await run((DIRECTORY) => ({ DIRECTORY, WIPES: "1", CACHE: "1" }));
+    expect(outcome).toEqual(LEFT_OUT);
   });
 
   test("is not called if the module opens a socket", async () => {

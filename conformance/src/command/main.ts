@@ -1,3 +1,4 @@
+import { Console } from "node:console";
 import { messageOf } from "@keygrove/core/adapter";
 import { IsolationError } from "../suite/isolation.js";
 import { parseArguments, type Request, USAGE } from "./arguments.js";
@@ -23,10 +24,12 @@ async function run(args: string[]): Promise<number> {
     await print(process.stdout, USAGE);
     return 0;
   }
+  // What an adapter logs must not end up inside the JSON.
+  if (request.json) globalThis.console = new Console(process.stderr);
   const report = await runShowingProgress(request);
   const text = request.json
     ? `${JSON.stringify(report, null, 2)}\n`
-    : formatReport(report, request.filters.length > 0);
+    : formatReport(report, request.filters);
   await print(process.stdout, text);
   return report.ok ? 0 : 1;
 }
@@ -49,7 +52,12 @@ async function runShowingProgress(request: Request): Promise<Report> {
 function interruption(): AbortSignal {
   const controller = new AbortController();
   for (const signal of ["SIGINT", "SIGTERM"]) {
-    process.once(signal, () => controller.abort(new Error(`Stopped by ${signal}.`)));
+    process.once(signal, () => {
+      process.stderr.write(
+        `\nRemoving the suite's stores. Another ${signal} leaves them behind.\n`,
+      );
+      controller.abort(new Error(`Stopped by ${signal}.`));
+    });
   }
   process.on("uncaughtException", (error) =>
     controller.abort(new Error(`Stopped by an uncaught error: ${messageOf(error)}`)),

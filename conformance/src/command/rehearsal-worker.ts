@@ -21,9 +21,9 @@ async function rehearse({ file, store, witness }: Rehearsal): Promise<Verdict> {
   const client = await Client.connect(await target.adapter(store));
   const isShared = (await client.get(witness)) !== undefined;
   await client.connection.close();
-  if (isShared || reachesOut) return "not apart";
+  if (isShared || reachesOut) return "outside";
   try {
-    return (await isolationOf({ ...target, disposable: true })) ? "sound" : "not apart";
+    return (await isolationOf({ ...target, disposable: true })) ? "sound" : "unknown";
   } catch (fault) {
     if (fault instanceof IsolationError) return { harm: fault.call };
     throw fault;

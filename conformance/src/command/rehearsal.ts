@@ -15,8 +15,11 @@ export interface Rehearsal {
   readonly witness: string;
 }
 
-/** `"not apart"`: the second load may reach the same backend, so `drop` was not called. */
-export type Verdict = "sound" | "not apart" | { readonly harm: string };
+/**
+ * `drop` was not called if the backend is `"outside"` the process, where the second load reaches it
+ * too, or if that is `"unknown"`.
+ */
+export type Verdict = "sound" | "outside" | "unknown" | { readonly harm: string };
 
 /** Tries the `drop` of the module in `file` on a backend that holds nothing else, if there can be one. */
 export async function rehearseDrop(file: string, target: Target): Promise<Verdict> {
@@ -25,7 +28,7 @@ export async function rehearseDrop(file: string, target: Target): Promise<Verdic
     names.push(store);
     return target.adapter(store);
   };
-  let verdict: Verdict = "not apart";
+  let verdict: Verdict = "unknown";
   const rehearse = rule("rehearses", async ({ closeAll, connect }) => {
     await closeAll();
     const witness = key("witness");
@@ -47,12 +50,12 @@ async function inWorker(workerData: Rehearsal): Promise<Verdict> {
   const worker = new Worker(script, { workerData, stdout: true, stderr: true });
   const signal = AbortSignal.timeout(DEADLINE / 3);
   try {
-    const silent = once(worker, "exit", { signal }).then(() => ["not apart"]);
+    const silent = once(worker, "exit", { signal }).then(() => ["unknown"]);
     const [verdict] = await Promise.race([once(worker, "message", { signal }), silent]);
     return verdict as Verdict;
   } catch {
     // Such as a module that cannot be loaded twice, or not in a worker.
-    return "not apart";
+    return "unknown";
   } finally {
     await worker.terminate();
   }

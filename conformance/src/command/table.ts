@@ -12,8 +12,8 @@ export function printable(text: string): string {
 
 /** The report for people: a row for each behaviour, then what was left out and what failed. */
 export function formatReport(
-  { ok, backend, capabilities, seed, runs, cases }: Report,
-  isFiltered: boolean,
+  { backend, capabilities, seed, runs, cases }: Report,
+  filters: readonly string[],
 ): string {
   const notRun = withStatus(cases, "not run").length;
   const reached = cases.filter((result) => result.status !== "not run");
@@ -28,7 +28,7 @@ export function formatReport(
   const leftOut = withStatus(cases, "left out").map(
     ({ behaviour, name, detail }) => `  ${behaviour}: ${name} (${detail})`,
   );
-  const failed = withStatus(cases, "failed").length;
+  const selection = filters.map((filter) => ` --filter=${quoteForShell(filter)}`).join("");
   const paragraphs = [
     [capabilities ? `${backend}: ${declared.join(", ")}` : backend],
     [
@@ -42,11 +42,9 @@ export function formatReport(
       : [],
     ...groups.map(({ results }) => formatFailures(withStatus(results, "failed"))),
     [
-      ok
-        ? `Every rule that ${isFiltered ? "was chosen and " : ""}applies holds.`
-        : `${failed} of ${cases.length} cases failed.`,
+      formatVerdict(cases, filters.length > 0),
       ...(notRun > 0 ? [`The run stopped there, and ${notRun} cases were not run.`] : []),
-      `To repeat this run: --seed ${seed} --runs ${runs}`,
+      `To repeat this run: --seed ${seed} --runs ${runs}${selection}`,
     ],
   ];
   const text = paragraphs.filter((lines) => lines.length > 0).map((lines) => lines.join("\n"));
@@ -55,6 +53,17 @@ export function formatReport(
 
 function withStatus(results: readonly CaseResult[], status: CaseResult["status"]): CaseResult[] {
   return results.filter((result) => result.status === status);
+}
+
+function formatVerdict(cases: readonly CaseResult[], isFiltered: boolean): string {
+  const failed = withStatus(cases, "failed").length;
+  if (failed > 0) return `${failed} of ${cases.length} cases failed.`;
+  if (withStatus(cases, "passed").length === 0) return "No case ran: all were left out.";
+  return `Every rule that ${isFiltered ? "was chosen and " : ""}applies holds.`;
+}
+
+function quoteForShell(text: string): string {
+  return `'${text.replaceAll("'", "'\\''")}'`;
 }
 
 function formatCounts(title: string, results: readonly CaseResult[]): string {

@@ -17,7 +17,7 @@ export async function targetOf({ source, disposable }: Request): Promise<Target>
   if (!(await identify(cautious)).has("drop")) return target;
   const verdict = await rehearseDrop(source.module, cautious);
   if (typeof verdict === "object") throw new IsolationError(verdict.harm);
-  return verdict === "sound" ? { ...target, disposable: true } : target;
+  return verdict === "unknown" ? target : { ...target, disposable: verdict === "sound" };
 }
 
 async function fromUrl(url: string): Promise<Target> {
