@@ -27,7 +27,7 @@ test("a write waits for another writer's lock", async () => {
   const store = await openStore(adapter);
   writeFileSync(`${adapter.location}.lock`, "");
   const write = store.set("k", 1);
-  await new Promise((resolve) => setTimeout(resolve, 50));
+  await new Promise((resolve) => setTimeout(resolve, 600));
   expect(() => readFileSync(adapter.location)).toThrow("ENOENT");
   rmSync(`${adapter.location}.lock`);
   await write;

@@ -1,11 +1,13 @@
 import { createHash } from "node:crypto";
 import * as fs from "node:fs";
 import { dirname, join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
 import { deserialize, serialize } from "node:v8";
 import {
   type Adapter,
   type Commit,
   type Connection,
+  type Deadline,
   type Entry,
   expiryOf,
   failedChecks,
@@ -41,10 +43,14 @@ export function file({ directory, store }: { directory: string; store: string })
           return names.map((name) => ifLive(entries.get(name), now));
         },
         scan: (request) => scan(load(path), request, Date.now()),
-        write: (commits) =>
-          edit(path, (entries) => commits.map((commit) => apply(entries, commit, Date.now()))),
-        sweep: (limit) =>
-          expired(load(path)).length === 0 ? 0 : edit(path, (entries) => sweep(entries, limit)),
+        write: (commits, deadline) =>
+          edit(path, deadline, (entries) =>
+            commits.map((commit) => apply(entries, commit, Date.now())),
+          ),
+        sweep: (limit, deadline) =>
+          expired(load(path)).length === 0
+            ? 0
+            : edit(path, deadline, (entries) => sweep(entries, limit)),
         close() {}, // Nothing stays open between calls.
       };
     },
@@ -109,8 +115,14 @@ function load(path: string): Entries {
 }
 
 /** The next file is also the lock: one writer can create it, and the rename commits and unlocks. */
-function edit<T>(path: string, change: (entries: Entries) => T): T {
+async function edit<T>(
+  path: string,
+  deadline: Deadline,
+  change: (entries: Entries) => T,
+): Promise<T> {
   const next = `${path}.lock`;
+  // Giving up a little early leaves time to say that nothing was applied.
+  while (fs.existsSync(next) && deadline.remaining() > 100) await sleep(5);
   let descriptor: number | undefined;
   let result: T;
   try {
@@ -123,7 +135,7 @@ function edit<T>(path: string, change: (entries: Entries) => T): T {
   } catch (cause) {
     if (descriptor !== undefined) fs.rmSync(next);
     if (cause instanceof KeygroveError) throw cause;
-    // Nothing was applied, which is what UNAVAILABLE promises. The Store waits out a held lock.
+    // Nothing was applied, which is what UNAVAILABLE promises. A lost race is worth another try.
     const transient = (cause as NodeJS.ErrnoException).code === "EEXIST";
     throw new KeygroveError("UNAVAILABLE", messageOf(cause), { cause, transient });
   } finally {
