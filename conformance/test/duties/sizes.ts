@@ -45,6 +45,17 @@ export const sizes: Duty[] = [
     flaw: piecemeal((mutations) => inParts(mutations, 48)),
   },
   {
+    duty: "A commit that only deletes has no limit",
+    mistake: "refuses any commit of over 100,000 keys",
+    fails: "a commit that only deletes",
+    says: /too many keys/,
+    flaw: onCommit((commit, apply) =>
+      commit.mutations.length > 100_000
+        ? Promise.reject(new Error("too many keys"))
+        : apply(commit),
+    ),
+  },
+  {
     duty: "Meta has up to 65,536 bytes",
     mistake: "keeps it in a TEXT column, which is one byte short",
     fails: "meta of 65,536 bytes",

@@ -85,6 +85,21 @@ export const manyKeys: readonly Case[] = [
     assert.equal(await rival.count(), 0);
   }),
 
+  direct("a commit that only deletes may have more than 100,000 keys", async (client, rival) => {
+    const names = keys("k", MOST_KEYS * 1.2);
+    const stored = landmarks(names);
+    const version = await client.apply(stored.map((name) => set(name)));
+    const checks = names.map((name) => check(name, stored.includes(name) ? { version } : "absent"));
+    const deletes = commit(names.map(remove), checks);
+    const existed = existedIn(await unseenInPart(rival, names, () => client.commit(deletes)));
+    assertSameList(
+      "The keys that existed",
+      names.filter((_, at) => existed[at]),
+      stored,
+    );
+    assert.equal(await rival.count(), 0);
+  }),
+
   direct(
     "of 100,000 checks each counts, and the last one stops all sets",
     async (client, rival) => {

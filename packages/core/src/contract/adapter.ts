@@ -58,7 +58,8 @@ export interface Adapter {
  * Store orders one handle's calls on a key, but `sweep`, `evict` and the calls of locks and caches
  * come at any time, also beside a write of the very key, and whatever `concurrency` says. Another
  * call may come between the items of a `write`, `increment` or `expire`, and between the keys that
- * a `sweep` or `evict` deletes.
+ * a `sweep` or `evict` deletes. The Store does not wait for a call whose deadline has passed: the
+ * next one on its keys may overlap it, and it no longer counts towards `concurrency`.
  *
  * **Stores** are apart: no call reads, changes, counts or reports a key of another store.
  *
@@ -105,7 +106,10 @@ export interface Connection {
    *
    * A call has up to 512 commits, and 64 MiB of names, data and meta in its mutations. One commit has
    * up to 100,000 keys, and is atomic at any size: if the backend limits a statement, use several in
-   * one transaction.
+   * one transaction. A key may have any number of checks.
+   *
+   * A commit that only deletes may pass these limits: a `deleteTree` that cannot use `erase` sends all
+   * of a partition's share in one.
    */
   write(commits: readonly Commit[], deadline: Deadline): Awaitable<(Outcome | KeygroveError)[]>;
 
@@ -230,13 +234,13 @@ export interface Connection {
   routeOf?(names: readonly string[], ranges: readonly Range[]): string;
 
   /**
-   * How many reads, and how many writes, are worth having in flight at once. Default 1. It may rise
-   * while some of them wait for a lock.
+   * How many calls of each kind (reads, scans, writes) are worth having in flight at once. Default 1.
+   * It may rise while some of them wait for a lock.
    */
   readonly concurrency?: number;
 
   /**
-   * For a backend across a network: how many reads, and how many writes, can be in flight at once.
+   * For a backend across a network: how many calls of each kind can be in flight at once.
    * The Store goes past `concurrency` only while round trips stay short, so that a call does not
    * wait for an idle link. Default: `concurrency`.
    */

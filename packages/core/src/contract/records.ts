@@ -19,7 +19,7 @@ export interface Entry extends EncodedValue {
   readonly name: string;
   /** The version of the commit that wrote it. */
   readonly version: string;
-  /** JSON text without raw control characters. */
+  /** JSON text with no character below U+0020. */
   readonly meta: string | undefined;
   /** Milliseconds since 1970. */
   readonly expiresAt: number | undefined;
@@ -38,7 +38,7 @@ export interface Check {
 
 /** What a set stores. At most one of `ttl` and `expiresAt` is given; both are whole numbers. */
 export interface Content extends EncodedValue {
-  /** JSON text without raw control characters, of up to 65,536 bytes. Undefined for no meta. */
+  /** JSON text with no character below U+0020, of up to 65,536 bytes. Undefined for no meta. */
   readonly meta: string | undefined;
   /** Milliseconds from now on the backend's clock, from 1 to 1e15. */
   readonly ttl: number | undefined;
@@ -73,8 +73,8 @@ export type Outcome =
 
 /**
  * The keys with `start <= sortKey(name) < end`. The bounds need not be the sort keys of names, and
- * may be far longer, since a listing's options have up to 65,536 characters. Like sort keys they are
- * well-formed text without NUL, which orders the same by `<` and as UTF-8. `start` may be empty.
+ * may be longer than any, with up to 65,536 characters. Like sort keys they are well-formed text
+ * without NUL, which orders the same by `<` and as UTF-8. `start` may be empty.
  */
 export interface Range {
   /** The lower bound, inclusive. */
@@ -137,8 +137,8 @@ export interface Eviction {
   /** About how many to delete at most. At least 1. */
   readonly limit: number;
   /**
-   * An entry beyond `keep` whose meta starts with this ASCII text, which is no pattern, has a lease
-   * and stays as well. Once it has expired, it may go or be left to `sweep`.
+   * An entry beyond `keep` whose meta starts with this ASCII text, which is no pattern, is a held
+   * lock and stays as well. Once it has expired, it may go or be left to `sweep`.
    */
   readonly sparedMetaStart: string;
 }
