@@ -3,6 +3,8 @@ import { openStore } from "@keygrove/core";
 import { expect, test } from "vitest";
 import { type Context, conformance, runCase } from "../src/index.js";
 import { rule } from "../src/suite/case.js";
+import { Gate } from "../src/suite/gate.js";
+import { withConnect } from "../src/suite/intercept.js";
 import { flawed } from "./flaw-makers.js";
 
 /** Runs a case on one adapter, and gives its failure and what it left. */
@@ -58,6 +60,28 @@ test("a case that is stopped while it connects still has its store removed", asy
   // Two are those of the proof that stores are apart.
   expect([made.length, dropped.sort()]).toEqual([3, made.sort()]);
 });
+
+test("a connect that ignores its deadline fails the case, and the store is still removed", async () => {
+  const gate = new Gate();
+  const sound = array();
+  let [hangs, closedLate] = [false, false];
+  const adapter = withConnect(sound, async (deadline) => {
+    if (!hangs) return sound.connect(deadline);
+    hangs = false;
+    return gate.pass({ close: () => (closedLate = true) });
+  });
+  const connects = rule("", async ({ store, connect }) => {
+    await store.set("k", 1);
+    hangs = true;
+    await connect();
+  });
+  await expect(runCase(connects, { adapter: () => adapter })).rejects.toThrow(
+    "within its deadline",
+  );
+  expect(await (await openStore(sound)).count()).toBe(0);
+  gate.open();
+  await expect.poll(() => closedLate).toBe(true);
+}, 30_000);
 
 test("an adapter that ignores the store name keeps its data", async () => {
   const adapter = array();

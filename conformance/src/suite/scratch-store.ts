@@ -1,5 +1,11 @@
 import { detach, KeygroveError, openStore, type Store } from "@keygrove/core";
-import { type Adapter, type Awaitable, type Connection, deadlineIn } from "@keygrove/core/adapter";
+import {
+  type Adapter,
+  type Awaitable,
+  type Connection,
+  deadlineIn,
+  within,
+} from "@keygrove/core/adapter";
 import { Client } from "../direct/client.js";
 import { microtasks } from "../direct/interleavings.js";
 import type { Context, HandleOptions, NeighbourOptions, Target } from "./context.js";
@@ -126,14 +132,12 @@ export class ScratchStore {
   }
 
   #connect(adapterOf: () => Awaitable<Adapter>): Promise<Connection> {
-    return this.#opening(async () =>
-      this.#keep(await (await adapterOf()).connect(deadlineIn(STEP_TIMEOUT))),
-    );
+    return this.#opening(async () => this.#keep(await connectInTime(await adapterOf())));
   }
 
   async #open(adapter: Adapter, { intercept, ...options }: HandleOptions = {}): Promise<Store> {
     // Connecting first keeps a slow connection from using up a case's short `timeout`.
-    const connection = await adapter.connect(deadlineIn(STEP_TIMEOUT));
+    const connection = await connectInTime(adapter);
     const ready = withConnect(adapter, () =>
       intercept ? intercepted(connection, intercept) : connection,
     );
@@ -160,7 +164,7 @@ export class ScratchStore {
 
   async #erase(adapter: Adapter): Promise<void> {
     if (this.removal.means === "close") return this.#keptConnection?.close();
-    const connection = this.#keptConnection ?? (await adapter.connect(deadlineIn(STEP_TIMEOUT)));
+    const connection = this.#keptConnection ?? (await connectInTime(adapter));
     try {
       const borrowed = intercepted(connection, () => ({ close(): void {} }));
       const ready = withConnect(adapter, () => borrowed);
@@ -193,6 +197,16 @@ export class ScratchStore {
   #wrap(root: Store): Store {
     return this.#target.wrap?.(root) ?? root;
   }
+}
+
+/** A `connect` that ignored its deadline would keep the removal of the store waiting too. */
+function connectInTime(adapter: Adapter): Promise<Connection> {
+  const connecting = (async () => adapter.connect(deadlineIn(STEP_TIMEOUT)))();
+  // A second later, so that the adapter's own error comes first.
+  return within(deadlineIn(STEP_TIMEOUT + 1000), connecting, () => {
+    connecting.then((late) => late.close()).catch(() => {});
+    return new Error(`A connect did not end within its deadline of ${STEP_TIMEOUT} ms.`);
+  });
 }
 
 /** What a `drop` that strays would destroy cannot be found out without destroying it. */
