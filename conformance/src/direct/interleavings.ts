@@ -6,11 +6,15 @@ export type Overlap = <A, B>(a: Call<A>, b: Call<B>) => Promise<[A, B]>;
 /** How far the second call starts behind the first, given how long the first took last time. */
 type Lag = (duration: number) => Promise<unknown> | undefined;
 
+const SAMPLED_TURNS: readonly number[] = [1, 2, 3, 5];
+/** A call that takes more turns of the event loop is waiting for a server or a timer. */
+const MOST_TURNS: number = 20;
+
 const LAGS: readonly Lag[] = [
   () => undefined,
   () => microtasks(2),
   () => microtasks(6),
-  ...[1, 2, 3, 5].map((count) => () => turns(count)),
+  ...SAMPLED_TURNS.map((count) => () => turns(count)),
   ...[0.2, 0.4, 0.6, 0.8].map((share) => (duration: number) => spin(share * duration)),
 ];
 
@@ -20,14 +24,19 @@ const LAGS: readonly Lag[] = [
  */
 export async function interleavings(round: (overlap: Overlap) => Promise<void>): Promise<void> {
   for (const isSwapped of [false, true]) {
-    let duration = 0;
-    for (const lag of LAGS) {
+    let [duration, span] = [0, 0];
+    for (const lag of lagsOf(() => span)) {
       const lead = async <A, B>(first: Call<A>, second: Call<B>): Promise<[A, B]> => {
         const [start, last] = [performance.now(), duration];
         const leading = first().finally(() => {
           duration = performance.now() - start;
         });
-        return Promise.all([leading, lag(last)?.then(() => second()) ?? second()]);
+        const following = lag(last)?.then(() => second()) ?? second();
+        if (lag === LAGS[0])
+          void turnsOf(leading).then((count) => {
+            span = Math.max(span, count);
+          });
+        return Promise.all([leading, following]);
       };
       await round(async (a, b) => {
         if (!isSwapped) return lead(a, b);
@@ -36,6 +45,23 @@ export async function interleavings(round: (overlap: Overlap) => Promise<void>):
       });
     }
   }
+}
+
+/** The fixed lags, and then every other turn of a call that takes only `span()` of them. */
+function* lagsOf(span: () => number): Iterable<Lag> {
+  yield* LAGS;
+  for (let count = 1; count <= span() && span() < MOST_TURNS; count++)
+    if (!SAMPLED_TURNS.includes(count)) yield () => turns(count);
+}
+
+/** How many turns of the event loop `work` takes, up to `MOST_TURNS`. */
+async function turnsOf(work: Promise<unknown>): Promise<number> {
+  let [count, isOver] = [0, false];
+  void Promise.allSettled([work]).then(() => {
+    isOver = true;
+  });
+  for (; !isOver && count < MOST_TURNS; count++) await turns(1);
+  return count;
 }
 
 /** Calls `observe` again and again while `work` runs, as closely as the backend allows. */
@@ -79,9 +105,16 @@ export function watched<T>(work: Call<T>, look: () => Promise<void>): Promise<T>
 export async function slowed<T>(work: Promise<T>): Promise<T> {
   const turn = (): Promise<boolean> => new Promise((resolve) => setImmediate(() => resolve(false)));
   const ended = work.then(() => true);
-  for (let passed = 0; passed < 60 && !(await Promise.race([ended, turn()])); passed++)
-    for (const end = performance.now() + 1; performance.now() < end; );
+  for (let passed = 0; passed < 60; passed++) {
+    stall(1);
+    if (await Promise.race([ended, turn()])) break;
+  }
   return work;
+}
+
+/** Lets time pass while the event loop stands still, so that no call in this process gets further. */
+export function stall(milliseconds: number): void {
+  for (const end = performance.now() + milliseconds; performance.now() < end; );
 }
 
 /** Waits for this many microtasks. */

@@ -30,6 +30,35 @@ export const connections: Duty[] = [
     },
   },
   {
+    duty: "A connect may overlap a close that has calls in flight",
+    mistake: "hands out the pool that is waiting for its last call",
+    fails: "a connect beside the last close",
+    says: /The pool has ended/,
+    backend: () => () => {
+      const sound = array();
+      let current = { hasEnded: true };
+      return withConnect(sound, () => {
+        if (current.hasEnded) current = { users: 0 };
+        const pool = current;
+        pool.users++;
+        return intercepted(sound.connect(), (connection) => ({
+          async write(commits) {
+            if (pool.hasEnded) throw new Error("The pool has ended.");
+            pool.running = turn();
+            await pool.running;
+            pool.running = undefined;
+            return connection.write(commits);
+          },
+          async close() {
+            if (--pool.users > 0) return;
+            if (pool.running) await pool.running;
+            pool.hasEnded = true;
+          },
+        }));
+      });
+    },
+  },
+  {
     duty: "close releases nothing that another connection uses",
     mistake: "ends the store's one stream of changes",
     fails: "outlast whatever others start",

@@ -1,5 +1,7 @@
+import { EVERYTHING } from "@keygrove/core/adapter";
+import { turns } from "../../src/direct/interleavings.js";
 import { onContent, rewriting } from "../flaw-makers.js";
-import { around, type Duty, deleteAll, indexingExpiry, turn } from "./duty.js";
+import { around, type Duty, deleteAll, indexingExpiry, namesIn, turn } from "./duty.js";
 
 /** Sweeps by an index of its own, and lets `pause` pass between selecting and deleting. */
 const sweepingByIndex = (isKeptUpToDate, pause) => () => {
@@ -136,6 +138,56 @@ export const expiry: Duty[] = [
         return sound.write(judged);
       },
     }),
+  },
+  {
+    duty: "The clock is read after any wait for a lock",
+    mistake: "starts the ttl of an increment before its wait",
+    fails: "reads the clock no earlier",
+    says: /The ttl of an increment after a write starts/,
+    flaw: around("increment", async (increment, increments) => {
+      const began = Date.now();
+      await turn();
+      return increment(increments.map((one) => ({ ...one, ttl: one.ttl - (Date.now() - began) })));
+    }),
+  },
+  {
+    duty: "A write goes by its reading of the clock until it commits",
+    mistake: "lets a sweep take the key that an expire has found live",
+    fails: "at any step of its renewal",
+    says: /renewed by expire, and then reclaimed/,
+    flaw: around("expire", async (expire, changes, _, sound) => {
+      const answers = changes.map(({ name }) => sound.readNow(name) !== undefined);
+      await turns(4);
+      expire(changes);
+      return answers;
+    }),
+  },
+  {
+    duty: "nextSweep errs only on the early side",
+    mistake: "stores the next expiry that a sweep saw as it began, over that of a write",
+    fails: "given beside a removal",
+    says: /After a racing sweep, nextSweep missed/,
+    flaw: () => {
+      let due = Infinity;
+      return (sound) => ({
+        write(commits) {
+          for (const { content } of commits[0].mutations)
+            due = Math.min(due, content?.ttl ?? Infinity);
+          return sound.write(commits);
+        },
+        async sweep(limit) {
+          const swept = sound.sweep(limit);
+          const expiries = namesIn(sound, [EVERYTHING]).map(
+            (name) => sound.readNow(name).expiresAt,
+          );
+          const next = Math.min(...expiries.filter(Boolean)) - Date.now();
+          await turn();
+          due = next;
+          return swept;
+        },
+        nextSweep: () => due,
+      });
+    },
   },
   {
     duty: "A snapshot is judged at one instant",

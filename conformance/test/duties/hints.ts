@@ -1,3 +1,4 @@
+import { turns } from "../../src/direct/interleavings.js";
 import { around, type Duty, turn } from "./duty.js";
 
 /** Passes on what `change` makes of the names that `during` changes, or that any member does. */
@@ -114,6 +115,27 @@ export const hints: Duty[] = [
         }, 50);
         return () => clearInterval(timer);
       },
+    }),
+  },
+  {
+    duty: "A watcher is told of every later change",
+    mistake: "arms its notification again only some steps after it has read the log",
+    fails: "while a watcher is told of another",
+    says: /No hint of the set/,
+    flaw: around("watch", (watch, listener) => {
+      let [unread, isArmed] = [[], true];
+      async function changed(names) {
+        unread.push(...names);
+        if (!isArmed) return;
+        isArmed = false;
+        await turns(6);
+        const read = unread;
+        unread = [];
+        await turns(2);
+        isArmed = true;
+        listener.changed(read);
+      }
+      return watch({ changed });
     }),
   },
 ];

@@ -106,8 +106,8 @@ export const logs: Duty[] = [
   {
     duty: "Every commit not yet visible at start will be logged",
     mistake: "looks for a lease as a write begins, and start waits for no write",
-    fails: "that starts beside a write",
-    says: /No hint of the racing set/,
+    fails: "that starts beside a change",
+    says: /No hint of the racing write/,
     flaw: () => (sound) => ({
       async write(commits) {
         const early = [...sound.listeners];

@@ -1,7 +1,18 @@
 import { failedChecks } from "@keygrove/core/adapter";
+import { turns } from "../../src/direct/interleavings.js";
 import { inParts } from "../../src/suite/samples.js";
 import { onMigration } from "../flaw-makers.js";
-import { around, type Duty, turn } from "./duty.js";
+import { around, type Duty, timedOut, turn } from "./duty.js";
+
+const inTransactionsOf10MiB = around("write", async (write, commits, deadline) => {
+  const outcomes = [];
+  for (const part of inParts(commits, 10)) {
+    if (deadline.remaining() === 0) throw timedOut();
+    outcomes.push(...write(part));
+    await turn();
+  }
+  return outcomes;
+});
 
 export const longCalls: Duty[] = [
   {
@@ -72,6 +83,34 @@ export const longCalls: Duty[] = [
           }
         },
       }))()(connection),
+  },
+  {
+    duty: "A fill is atomic with its check of the state",
+    mistake: "checks only in the transaction of the first 1,000 commits",
+    fails: "a long write or fill is on one side",
+    says: /after the store became open/,
+    flaw: () => (connection) =>
+      onMigration((sound) => ({
+        async fill(revision, commits) {
+          sound.fill(revision, commits.slice(0, 1000));
+          await turns(9);
+          connection.write(commits.slice(1000));
+        },
+      }))()(connection),
+  },
+  {
+    duty: "UNAVAILABLE means that nothing was applied",
+    mistake: "takes a transaction for each 10 MiB, and gives up between two",
+    fails: "whose time ends halfway",
+    says: /applied after it reported UNAVAILABLE/,
+    flaw: inTransactionsOf10MiB,
+  },
+  {
+    duty: "MOVED means that nothing was applied",
+    mistake: "takes a transaction for each 10 MiB, and throws the refusal of a later one",
+    fails: "that is paused halfway",
+    says: /applied after it reported MOVED/,
+    flaw: inTransactionsOf10MiB,
   },
   {
     duty: "Each call is atomic by itself",

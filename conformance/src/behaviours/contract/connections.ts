@@ -5,6 +5,7 @@ import type { Call } from "../../contract-model/call.js";
 import { modelled, observed } from "../../contract-model/cases.js";
 import * as reads from "../../contract-model/reads.js";
 import * as writes from "../../contract-model/writes.js";
+import { answerOf } from "../../direct/claims.js";
 import { Client, WHOLE } from "../../direct/client.js";
 import { interleavings } from "../../direct/interleavings.js";
 import { Listener } from "../../direct/listener.js";
@@ -154,12 +155,19 @@ export const connections: readonly Case[] = [
     await context.closeAll();
     let last = await context.connect();
     await interleavings(async (overlap) => {
-      const [, next] = await overlap(() => context.disconnect(last), context.connect);
-      const other = await context.connect();
-      const version = await new Client(next).apply([set(key("k"))]);
-      assert.deepEqual(await new Client(other).versions([key("k")]), [version]);
-      await context.disconnect(other);
-      last = next;
+      for (const isBusy of [false, true]) {
+        // As the Store leaves a call that it has given up on.
+        const abandoned =
+          isBusy && answerOf(() => last.write([commit([set(key("a"))])], deadlineIn(1000)));
+        const [, next] = await overlap(() => context.disconnect(last), context.connect);
+        // The contract does not say that it ever ends.
+        await Promise.race([abandoned, sleep(50)]);
+        const other = await context.connect();
+        const version = await new Client(next).apply([set(K)]);
+        assert.deepEqual(await new Client(other).versions([K]), [version]);
+        await context.disconnect(other);
+        last = next;
+      }
     });
   }),
 ];

@@ -7,9 +7,9 @@ import {
   deadlineIn,
   KeygroveError,
 } from "@keygrove/core/adapter";
-import { assertOneCommit } from "../../direct/assertions.js";
 import { about, direct, large } from "../../direct/cases.js";
 import { BATCHES, CHANGES_OF_KEYS } from "../../direct/changes.js";
+import { answerOf, assertClaims, type Claim, slotOf } from "../../direct/claims.js";
 import { ample, type Client, endingAfter, WHOLE } from "../../direct/client.js";
 import { slowed } from "../../direct/interleavings.js";
 import {
@@ -37,13 +37,6 @@ interface Work {
   call(connection: Connection, deadline: Deadline): Awaitable<unknown>;
 }
 
-/** What one slot was answered, and the version that its keys had before. */
-interface Claim {
-  readonly names: readonly string[];
-  readonly answer: unknown;
-  readonly before: string | undefined;
-}
-
 /** Calls `attempt` with time enough, and then with deadlines that end at points all through it. */
 async function atEveryPoint(
   attempt: (deadline: () => Deadline, stem: string) => Promise<number>,
@@ -59,10 +52,7 @@ async function atEveryPoint(
 /** What a call gave or threw, and how many milliseconds it took. */
 async function timed(call: () => unknown): Promise<[answer: unknown, duration: number]> {
   const start = performance.now();
-  const answer = await (async () => call())().catch((thrown: unknown) =>
-    thrown instanceof Error ? thrown : new Error(String(thrown)),
-  );
-  return [answer, performance.now() - start];
+  return [await answerOf(call), performance.now() - start];
 }
 
 /** Asserts that every answer to the work is true, when it is given and for good. */
@@ -78,7 +68,7 @@ async function assertTruthful(client: Client, workOn: (stem: string) => Work): P
     const made = work.slots.map((names, at) => ({
       names,
       before: commits[at]?.version,
-      answer: Array.isArray(answer) ? answer[at] : answer,
+      answer: slotOf(answer, at),
     }));
     await assertClaims(client, made);
     claims.push(...made);
@@ -89,32 +79,16 @@ async function assertTruthful(client: Client, workOn: (stem: string) => Work): P
   await assertClaims(client, claims);
 }
 
-async function assertClaims(client: Client, claims: readonly Claim[]): Promise<void> {
-  const found = await client.versions(claims.flatMap(({ names }) => names));
-  let at = 0;
-  for (const { names, answer, before } of claims) {
-    const versions = found.slice(at, at + names.length);
-    at += names.length;
-    assertOneCommit("After a call that ran out of time, a read", versions);
-    const isApplied = versions[0] !== before;
-    if (answer instanceof KeygroveError && answer.code !== "OUTCOME_UNKNOWN")
-      assert.ok(!isApplied, `${names[0]} was applied after it reported ${answer.code}.`);
-    else if (answer === undefined)
-      assert.ok(!isApplied, `${names[0]} was applied, with no answer.`);
-    else if (!(answer instanceof Error))
-      assert.ok(isApplied, `${names[0]} was answered ${JSON.stringify(answer)}, and not applied.`);
-  }
-}
-
-/** Queues a call with little time between two commits, of which only one may go ahead. */
+/** Queues a call with little time between two commits, of which only one may go ahead. The first has `size` more keys. */
 async function assertWaitsTruly(
   client: Client,
   member: keyof typeof CHANGES_OF_KEYS,
+  size: number,
 ): Promise<void> {
   const winners: number[] = [];
   await assertTruthful(client, (stem) => {
-    const [own, prize] = [key(`${member}-${stem}a`), key(`${member}-${stem}b`)];
-    const others = keys(`${member}-${stem}c`, 3000);
+    const start = `${member}-${size}-${stem}`;
+    const [own, prize, others] = [key(`${start}a`), key(`${start}b`), keys(`${start}c`, size)];
     function wins(names: readonly string[]): Promise<boolean> {
       const sets = [prize, ...names].map((name) => set(name));
       return client
@@ -247,8 +221,10 @@ export const deadlines: Behaviour = {
       direct(
         "a call that gives up waiting says so truly, and lets no other in too soon",
         async (client) => {
+          // A long commit holds its locks for longer, and a short one has them sooner.
           for (const member of ["write", "increment", "expire", "erase"] as const)
-            if (client.connection[member]) await assertWaitsTruly(client, member);
+            for (const size of client.connection[member] ? [3000, 1] : [])
+              await assertWaitsTruly(client, member, size);
         },
       ),
     ),

@@ -108,7 +108,8 @@ export const edges: readonly Case[] = [
   modelled(
     "20 MB of names in one call are all stored, listed, hinted at and logged",
     async (subject) => {
-      const names = keys(noise(2000), 10_000);
+      // With characters of every width, since a long record may be cut inside one.
+      const names = keys(noise(1800) + textOf(200), 10_000);
       const checks = names.map((name) => check(name, "absent"));
       await subject.perform(writes.write([commit(names.map((name) => set(name)))]));
       await subject.settle();

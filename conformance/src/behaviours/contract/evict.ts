@@ -5,7 +5,7 @@ import type { Client } from "../../direct/client.js";
 import { interleavings } from "../../direct/interleavings.js";
 import { key, keys, LONG_AGO, renew, set } from "../../direct/records.js";
 import type { Case } from "../../suite/case.js";
-import { HOUR } from "../../suite/samples.js";
+import { HOUR, noise } from "../../suite/samples.js";
 
 const LATEST: number = Date.now() + 1000 * HOUR;
 
@@ -67,9 +67,15 @@ export const evict: readonly Case[] = [
     ];
     const names = keys("k", metas.length);
     const spared = keys("s", 60);
+    // A long meta may be stored apart from its row.
+    const leases = [1, 300, 5000, 9000, 65_000].map(
+      (size) => `${sparedMetaStart}"${noise(size)}"}`,
+    );
     await client.apply([
       ...names.map((name, at) => set(name, { meta: metas[at], ttl: 2 * HOUR })),
-      ...spared.map((name, at) => set(name, { meta: metas[0], ttl: at % 2 ? HOUR : 2.5 * HOUR })),
+      ...spared.map((name, at) =>
+        set(name, { meta: leases[at % leases.length], ttl: at % 2 ? HOUR : 2.5 * HOUR }),
+      ),
       set(key("z"), { ttl: 3 * HOUR }),
     ]);
     // Spared keys expire before and after the others and outnumber the limit, so they must not use it up.

@@ -5,6 +5,7 @@ import { modelled } from "../../contract-model/cases.js";
 import { turn } from "../../contract-model/writes.js";
 import { about, large } from "../../direct/cases.js";
 import { CHANGEABLE, changesBy } from "../../direct/changes.js";
+import { interleavings } from "../../direct/interleavings.js";
 import { listening } from "../../direct/listener.js";
 import { key, keys, PARTITION, set } from "../../direct/records.js";
 import { eventually } from "../../suite/assertions.js";
@@ -49,6 +50,30 @@ export const hints: readonly Case[] = [
       listener.onHint = undefined;
       await Promise.all(seen);
     }),
+  ),
+
+  large(
+    about("watch")(
+      "a change that comes while a watcher is told of another is told too",
+      (client, rival) =>
+        listening(client, async (listener) => {
+          let round = 0;
+          await interleavings(async (overlap) => {
+            const names = keys(`k${round++}-`, 2);
+            const [told, quiet] = names.map((name) => () => rival.apply([set(name)])) as [
+              () => Promise<string>,
+              () => Promise<string>,
+            ];
+            const hinted = new Promise<void>((resolve) => {
+              listener.onHint = resolve;
+            });
+            // The first lasts until its hint, so that the second meets every step of the delivery.
+            await listener.hears("set", names, () =>
+              overlap(() => told().then(() => Promise.race([hinted, sleep(300)])), quiet),
+            );
+          });
+        }),
+    ),
   ),
 
   about("watch")("hints name keys exactly, however long or odd", (client, rival) =>

@@ -9,6 +9,7 @@ import { earlyEnds } from "./early-ends.js";
 import { edges } from "./edges.js";
 import { evict } from "./evict.js";
 import { expiry } from "./expiry.js";
+import { halfway } from "./halfway.js";
 import { hints } from "./hints.js";
 import { instants } from "./instants.js";
 import { lapses } from "./lapses.js";
@@ -18,6 +19,7 @@ import { manyKeys } from "./many-keys.js";
 import { manyPartitions } from "./many-partitions.js";
 import { members } from "./members.js";
 import { migration } from "./migration.js";
+import { overtaking } from "./overtaking.js";
 import { pages } from "./pages.js";
 import { pauses } from "./pauses.js";
 import { reads } from "./reads.js";
@@ -37,6 +39,7 @@ export const contract: readonly Behaviour[] = [
       ...writes,
       ...expiry,
       ...instants,
+      ...overtaking,
       ...transitions,
       ...staleAnswers,
       ...lapses,
@@ -53,6 +56,11 @@ export const contract: readonly Behaviour[] = [
   { name: "edges", cases: [...edges, ...alone, ...pages, ...earlyEnds] },
   {
     name: "largest inputs",
-    cases: [...[...longData, ...manyKeys].map(lasting), ...manyPartitions, ...longCalls],
+    cases: [
+      ...[...longData, ...manyKeys].map(lasting),
+      ...manyPartitions,
+      ...longCalls,
+      ...halfway,
+    ],
   },
 ];

@@ -1,14 +1,13 @@
-// When a call reads the clock, and how often.
+// How often a call reads the clock.
 import assert from "node:assert/strict";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Mutation } from "@keygrove/core/adapter";
-import { about, direct, large } from "../../direct/cases.js";
+import { direct, large } from "../../direct/cases.js";
 import type { Client } from "../../direct/client.js";
-import { check, commit, key, keys, only, renew, set } from "../../direct/records.js";
+import { check, commit, key, keys, only, set } from "../../direct/records.js";
 import type { Case } from "../../suite/case.js";
-import { HOUR, MOMENT } from "../../suite/samples.js";
+import { HOUR } from "../../suite/samples.js";
 
-const K: string = key("k");
 const PAIRS: number = 400;
 const [FIRSTS, LASTS] = [keys("a", PAIRS), keys("z", PAIRS)];
 
@@ -92,7 +91,7 @@ async function assertPairsGoTogether(client: Client, looks: Record<string, Look>
   }
 }
 
-/** That a call judges expiry at one instant, and not before its turn. */
+/** That a call judges expiry at one instant. */
 export const instants: readonly Case[] = [
   large(
     direct("keys that expire together are seen to go together", async (client) => {
@@ -115,29 +114,5 @@ export const instants: readonly Case[] = [
       const { size } = new Set((await client.scan()).entries.map(({ expiresAt }) => expiresAt));
       assert.ok(size === 1, `The keys of one commit expire at ${size} instants.`);
     }),
-  ),
-
-  about("writeNow")(
-    "a call that a writeNow has overtaken judges expiry after it",
-    async (client) => {
-      const immediate = client.ways.at(-1) as Client;
-      const calls: Record<string, (version: string) => Promise<boolean>> = {
-        write: async (version) =>
-          (await client.commit(commit([set(K)], [check(K, { version })]))).ok,
-        expire: async () => (await client.expire([renew(K)]))[0] === true,
-      };
-      for (const [member, call] of Object.entries(calls)) {
-        const version = await client.apply([set(K, { ttl: MOMENT })]);
-        const first = call(version);
-        // The event loop stands still, so that a call which has been queued stays so.
-        for (const end = performance.now() + MOMENT + 5; performance.now() < end; );
-        const second = immediate.commit(commit([set(key("after"))], [check(K, "absent")]));
-        const [wasRenewed, { ok: wasAbsent }] = await Promise.all([first, second]);
-        assert.ok(
-          !(wasRenewed && wasAbsent),
-          `A commit found a key expired, and a queued ${member} then renewed it.`,
-        );
-      }
-    },
   ),
 ];

@@ -1,12 +1,12 @@
 // Races in which one call is long, so that another finds it between two of its chunks, or waits for it.
 import assert from "node:assert/strict";
 import { randomUUID } from "node:crypto";
-import type { Commit, Connection, Entry, Migration, Mutation } from "@keygrove/core/adapter";
+import type { Commit, Connection, Migration, Mutation } from "@keygrove/core/adapter";
 import { Random } from "../../contract-model/random.js";
 import { assertData, assertOneCommit } from "../../direct/assertions.js";
 import { about, direct, large } from "../../direct/cases.js";
 import { ample, Client } from "../../direct/client.js";
-import { interleavings, observing, turns } from "../../direct/interleavings.js";
+import { interleavings, observing, stall, turns } from "../../direct/interleavings.js";
 import { readsOf } from "../../direct/moving.js";
 import {
   add,
@@ -224,7 +224,7 @@ export const longCalls: readonly Case[] = [
           () => Promise.all([rival.commit(slow), turns(2).then(queue)]),
           async () => {
             // A backend in this process would otherwise be done before any time has passed.
-            for (const end = performance.now() + 10; performance.now() < end; );
+            stall(10);
             const found = await reader.read(clocks);
             if (!(await reader.get(K))) passed = found.findLastIndex((entry) => !entry) + 1;
           },
@@ -247,18 +247,18 @@ export const longCalls: readonly Case[] = [
       const [moving, other] = [client, rival].map(
         ({ connection }) => connection.migration as Migration,
       ) as [Migration, Migration];
-      const names = keys("k", 3000);
-      const ends = async (): Promise<(string | undefined)[]> =>
-        (
-          (await other.read([names[0], names.at(-1)] as string[], ample())) as (Entry | undefined)[]
-        ).map((entry) => entry?.version);
+      const [names, singles] = [keys("k", 3000), keys("s", 1999)];
+      const reader = new Client(readsOf(other) as Connection);
+      const ends = (): Promise<(string | undefined)[]> =>
+        reader.versions([names[0], names.at(-1), singles.at(-1)] as string[]);
       const all = (): Commit => commit(names.map((name) => set(name)));
+      const copies = (): Commit[] => [all(), ...singles.map((name) => commit([set(name)]))];
       let revision = 0;
       await interleavings(async (overlap) => {
         for (const access of ["paused", "open"] as const) {
           const before = revision++;
           const store = async (): Promise<unknown> =>
-            access === "open" ? moving.fill(before, [all()], ample()) : client.commit(all());
+            access === "open" ? moving.fill(before, copies(), ample()) : client.commit(all());
           const [, atChange] = await overlap(
             // It may well be refused.
             () => store().catch(() => {}),
@@ -266,7 +266,7 @@ export const longCalls: readonly Case[] = [
               (await other.writeState(before, stateAt(revision, access), ample())) && ends(),
           );
           const atEnd = await ends();
-          assertOneCommit("After a change of state, a read", atEnd);
+          assertOneCommit("After a change of state, a read", atEnd.slice(0, 2));
           assert.deepEqual(atEnd, atChange, `Keys were stored after the store became ${access}.`);
         }
       });

@@ -258,6 +258,29 @@ export const members: readonly Case[] = [
     await assertDueIn(240);
   }),
 
+  about("nextSweep")(
+    "nextSweep knows of an expiry that is given beside a removal",
+    async (client, rival) => {
+      const removals: Record<string, () => Promise<unknown>> = {
+        sweep: () => client.sweep(),
+        evict: () => client.evict({ keep: 2 }),
+        erase: () => client.erase([only(A)]),
+        delete: () => client.apply([remove(A)]),
+      };
+      await client.apply([set(Z, { ttl: 9 * HOUR }), set(key("zz"), { ttl: 9 * HOUR })]);
+      for (const [member, removal] of Object.entries(removals)) {
+        await interleavings(async (overlap) => {
+          await client.apply([remove(K), set(A, { expiresAt: LONG_AGO })]);
+          await overlap(removal, () =>
+            rival.apply([set(K, { ttl: HOUR, meta: '{"spared":"1"}' })]),
+          );
+          const wait = Number(await client.connection.nextSweep?.(ample()));
+          assert.ok(wait < 2 * HOUR, `After a racing ${member}, nextSweep missed a key: ${wait}.`);
+        });
+      }
+    },
+  ),
+
   direct("what a connection says of itself is usable", async (client, rival, { another }) => {
     const { connection } = client;
     const { concurrency = 1, maxInFlight = concurrency, identity } = connection;

@@ -5,6 +5,7 @@ import { type Connection, KeygroveError, type Migration } from "@keygrove/core/a
 import { assertSameList } from "../../direct/assertions.js";
 import { about, large } from "../../direct/cases.js";
 import { BATCHES, type ChangeOfKeys } from "../../direct/changes.js";
+import { slotOf } from "../../direct/claims.js";
 import { ample, Client } from "../../direct/client.js";
 import { interleavings } from "../../direct/interleavings.js";
 import { readsOf } from "../../direct/moving.js";
@@ -58,7 +59,7 @@ export const pauses: readonly Case[] = [
             const after = await reader.versions(names);
             assertSameList(`In a paused store, after ${member}`, after, atPause);
             const isWronglyRefused = names.some((_, at) => {
-              const slot = Array.isArray(answer) ? answer[at] : answer;
+              const slot = slotOf(answer, at);
               return (
                 slot instanceof KeygroveError && slot.code === "MOVED" && after[at] !== before[at]
               );

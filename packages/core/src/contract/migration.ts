@@ -16,7 +16,10 @@ export interface ChangeLog {
    * as may be when watchers are told `missed`. A move must then compare the whole store again.
    */
   read(deadline: Deadline): Awaitable<readonly string[] | undefined>;
-  /** Releases what `start` took, and no lease that another log or a watch relies on. */
+  /**
+   * Releases what `start` took, and no lease that another log or a watch relies on. It may come twice,
+   * or with no `start` that succeeded.
+   */
   stop?(): void;
 }
 
@@ -48,7 +51,8 @@ export interface StateReading {
  * for a commit that has only checks. `watch` goes on working, and `drop` removes the state too.
  *
  * Each node checks for itself, so while a `writeState` is under way only some slots may be refused.
- * A `writeState` or `fill` that fails may have reached only some nodes. It may then be sent again.
+ * A `writeState` or `fill` that fails, with any code, may have reached only some nodes. It may then be
+ * sent again.
  */
 export interface Migration {
   /** Throws what would stop a move out of or into the store, such as a missing right. */

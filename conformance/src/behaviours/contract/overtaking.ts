@@ -1,0 +1,157 @@
+// Time passes between the steps of a call, and another call gets in meanwhile.
+import assert from "node:assert/strict";
+import { randomUUID } from "node:crypto";
+import type { Mutation } from "@keygrove/core/adapter";
+import { about, direct } from "../../direct/cases.js";
+import type { Client } from "../../direct/client.js";
+import { interleavings, slowed, stall, turns } from "../../direct/interleavings.js";
+import { add, check, commit, key, NUMBER, remove, renew, set } from "../../direct/records.js";
+import type { Case } from "../../suite/case.js";
+import { HOUR, MOMENT } from "../../suite/samples.js";
+
+const [K, OTHER] = [key("k"), key("other")];
+
+/** Two calls that give one ttl to a key each. The follower says whether it saw what the leader did. */
+interface Pair {
+  readonly before: Mutation;
+  readonly dated: readonly [byLeader: string, byFollower: string];
+  lead(version: string): Promise<unknown>;
+  follow(version: string): Promise<boolean>;
+}
+
+/** Each member on either side, since two calls that both read the clock too early would agree. */
+function pairsOf(leader: Client, follower: Client): Record<string, Pair> {
+  const afterCommit = (before: Mutation, change: Mutation, follow: Pair["follow"]): Pair => ({
+    before,
+    dated: [OTHER, K],
+    lead: () => leader.apply([change, set(OTHER, { ttl: HOUR })]),
+    follow,
+  });
+  const beforeCommit = (before: Mutation, lead: Pair["lead"]): Pair => ({
+    before,
+    dated: [K, OTHER],
+    lead,
+    async follow(version) {
+      // The first commit makes an optimistic backend try again, where a failed check alone would not.
+      const [, outcome] = await follower.write([
+        commit([set(key("first"))]),
+        commit([set(OTHER, { ttl: HOUR })], [check(K, { version })]),
+      ]);
+      return outcome?.ok === true;
+    },
+  });
+  return {
+    "a write after a write": afterCommit(remove(K), set(K), async () => {
+      const outcome = await follower.commit(commit([set(K, { ttl: HOUR })]));
+      return outcome.ok && outcome.existed[0] === true;
+    }),
+    "an expire after a write": afterCommit(
+      remove(K),
+      set(K),
+      async () => (await follower.expire([renew(K, { ttl: HOUR })]))[0] === true,
+    ),
+    "an increment after a write": afterCommit(
+      set(K, NUMBER),
+      remove(K),
+      async () => (await follower.increment([add(K, [1], HOUR)]))[0] === 0,
+    ),
+    "a write after an expire": beforeCommit(set(K), (version) =>
+      leader.expire([renew(K, { ttl: HOUR, version })]),
+    ),
+    "a write after an increment": beforeCommit(remove(K), (version) =>
+      leader.increment([{ ...add(K, [1], HOUR), version }]),
+    ),
+  };
+}
+
+/** The calls that take the expiry off a version of `K`, and say whether they did. */
+function renewalsBy(client: Client): Record<string, (version: string) => Promise<boolean>> {
+  return {
+    write: async (version) => (await client.commit(commit([set(K)], [check(K, { version })]))).ok,
+    expire: async (ifVersion) => (await client.expire([renew(K, { ifVersion })]))[0] === true,
+  };
+}
+
+/** Lets `K` expire after one turn of its renewal after another, and has `take` come for it. */
+async function expiringAtEveryStep(
+  client: Client,
+  renewal: (version: string) => Promise<boolean>,
+  take: () => Promise<unknown>,
+  assertRenewed: () => Promise<void>,
+): Promise<void> {
+  let wasOver = false;
+  for (let step = 0; step < 10 && !wasOver; step++) {
+    const start = performance.now();
+    await client.apply([remove(OTHER)]);
+    const ttl = Math.min(Math.ceil(10 + 3 * (performance.now() - start)), 300);
+    let isOver = false;
+    const [wasRenewed] = await Promise.all([
+      renewal(await client.apply([set(K, { ttl })])).finally(() => {
+        isOver = true;
+      }),
+      turns(step).then(() => {
+        wasOver = isOver;
+        stall(ttl + 2);
+        return take();
+      }),
+    ]);
+    if (wasRenewed) await assertRenewed();
+  }
+}
+
+/** That a write's reading of the clock holds against every other write. */
+export const overtaking: readonly Case[] = [
+  direct("a call that sees another's change reads the clock no earlier", async (client, rival) => {
+    for (const [subject, pair] of Object.entries(pairsOf(rival, client))) {
+      await interleavings(async (overlap) => {
+        const version = randomUUID();
+        await client.apply([pair.before]);
+        const [, hasFollowed] = await slowed(
+          overlap(
+            () => pair.lead(version),
+            () => pair.follow(version),
+          ),
+        );
+        const [first, second] = await client.read(pair.dated);
+        const lead = Number(first?.expiresAt) - Number(second?.expiresAt);
+        assert.ok(!(hasFollowed && lead > 0), `The ttl of ${subject} starts ${lead} ms before it.`);
+      });
+    }
+  }),
+
+  direct(
+    "a key that expires at any step of its renewal is renewed or gone",
+    async (client, rival) => {
+      await client.apply([set(key("last"), { ttl: HOUR })]);
+      const takers: (() => Promise<unknown>)[] = [
+        () => Promise.all([rival.sweep(), rival.evict({ keep: 1 }), rival.get(K), rival.scan()]),
+        () => rival.commit(commit([set(K), set(OTHER)], [check(K, "absent")])),
+      ];
+      for (const [member, renewal] of Object.entries(renewalsBy(client)))
+        for (const take of takers)
+          await expiringAtEveryStep(client, renewal, take, async () => {
+            const [entry, heir] = await client.read([K, OTHER]);
+            assert.ok(entry, `A key was renewed by ${member}, and then reclaimed.`);
+            assert.ok(!heir, `A key was renewed by ${member}, and taken as expired.`);
+          });
+    },
+  ),
+
+  about("writeNow")(
+    "a call that a writeNow has overtaken judges expiry after it",
+    async (client) => {
+      const immediate = client.ways.at(-1) as Client;
+      for (const [member, call] of Object.entries(renewalsBy(client))) {
+        const version = await client.apply([set(K, { ttl: MOMENT })]);
+        const first = call(version);
+        stall(MOMENT + 5);
+        const second = immediate.commit(commit([set(key("after"))], [check(K, "absent")]));
+        const [wasRenewed, { ok: wasAbsent }] = await Promise.all([first, second]);
+        assert.ok(
+          !(wasRenewed && wasAbsent),
+          `A commit found a key expired, and a queued ${member} then renewed it.`,
+        );
+      }
+    },
+  ),
+];
