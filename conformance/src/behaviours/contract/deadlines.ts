@@ -86,11 +86,12 @@ async function assertWaitsTruly(
   size: number,
 ): Promise<void> {
   const winners: number[] = [];
+  const others = keys("z", size);
   await assertTruthful(client, (stem) => {
     const start = `${member}-${size}-${stem}`;
-    const [own, prize, others] = [key(`${start}a`), key(`${start}b`), keys(`${start}c`, size)];
+    const [own, prize] = [key(`${start}a`), key(`${start}b`)];
     function wins(names: readonly string[]): Promise<boolean> {
-      const sets = [prize, ...names].map((name) => set(name));
+      const sets = [prize, ...names].map((name) => set(name, NUMBER));
       return client
         .commit(commit(sets, [check(prize, "absent")]))
         .then(({ ok }) => ok, unlessTyped);
