@@ -156,4 +156,14 @@ export const deadlines: Duty[] = [
       });
     },
   },
+  {
+    duty: "A deadline may be 2^31 − 1 ms away",
+    mistake: "adds a second's grace, with which its timer overflows",
+    fails: "the longest deadline",
+    says: /a call of write failed: Timed out/,
+    flaw: around("write", async (write, commits, deadline) => {
+      if (((deadline.remaining() + 1000) | 0) < 0) throw timedOut();
+      return write(commits);
+    }),
+  },
 ];

@@ -203,4 +203,33 @@ export const expiry: Duty[] = [
     says: /expire at \d+ instants/,
     flaw: onContent(({ ttl }) => (ttl ? { ttl: undefined, expiresAt: Date.now() + ttl } : {})),
   },
+  {
+    duty: "A write reads the clock again if another call has changed its key",
+    mistake: "judges all changes of an expire by the clock at the start of the call",
+    fails: "written as just expired",
+    says: /never live, and a racing expire/,
+    flaw: () => {
+      const index = new Map();
+      return (sound) => ({
+        write: indexingExpiry(sound, index),
+        async expire(changes) {
+          const began = Date.now();
+          await turn();
+          const answers = sound.expire(changes);
+          return changes.map(({ name }, at) => answers[at] || index.get(name) > began);
+        },
+      });
+    },
+  },
+  {
+    duty: "A snapshot's clock is read as it is taken",
+    mistake: "judges its rows when the last has come",
+    fails: "renewed in time",
+    says: /renewed in time, and a read missed it/,
+    flaw: around("read", async (read, names) => {
+      const entries = read(names);
+      await turns(2);
+      return entries.map((entry) => (entry?.expiresAt <= Date.now() ? undefined : entry));
+    }),
+  },
 ];

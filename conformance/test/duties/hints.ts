@@ -1,4 +1,5 @@
 import { turns } from "../../src/direct/interleavings.js";
+import { onMigration } from "../flaw-makers.js";
 import { around, type Duty, turn } from "./duty.js";
 
 /** Passes on what `change` makes of the names that `during` changes, or that any member does. */
@@ -137,5 +138,25 @@ export const hints: Duty[] = [
       }
       return watch({ changed });
     }),
+  },
+  {
+    duty: "Watchers are told when the access ceases to be closed",
+    mistake: "tells them of every change but one to paused",
+    fails: "whatever comes before or after",
+    says: /not told `missed`/,
+    flaw: () => {
+      let isQuiet = false;
+      const turning = onMigration((sound) => ({
+        writeState(replaces, state) {
+          isQuiet = state.access === "paused";
+          return sound.writeState(replaces, state);
+        },
+      }))();
+      return (sound) => ({
+        ...turning(sound),
+        watch: (listener) =>
+          sound.watch({ changed: () => {}, missed: () => isQuiet || listener.missed() }),
+      });
+    },
   },
 ];

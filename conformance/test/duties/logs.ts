@@ -135,4 +135,36 @@ export const logs: Duty[] = [
       },
     })),
   },
+  {
+    duty: LOG,
+    mistake: "logs a commit in its callback, a turn after it can be read",
+    fails: "a change that can be read is in the log",
+    says: /The set of a key was seen/,
+    flaw: () => {
+      const logged = [];
+      return (sound) => ({
+        ...onLog(() => ({ read: () => logged.splice(0) }))()(sound),
+        async write(commits) {
+          const outcomes = sound.write(commits);
+          await turn();
+          logged.push(...commits[0].mutations.map(({ name }) => name));
+          return outcomes;
+        },
+      });
+    },
+  },
+  {
+    duty: "A log may be stopped twice",
+    mistake: "counts down its readers at every stop, and logs nothing at 0",
+    fails: "may be stopped twice",
+    says: /after another log stopped twice/,
+    flaw: () => {
+      let readers = 0;
+      return onLog((log) => ({
+        start: () => ++readers && log.start(),
+        stop: () => readers--,
+        read: () => (readers > 0 ? log.read() : []),
+      }))();
+    },
+  },
 ];

@@ -183,6 +183,49 @@ export const changeLog: readonly Case[] = [
       ),
   ),
 
+  large(
+    about("migration")("a change that can be read is in the log", (client, app) =>
+      logging(client, async (log) => {
+        const reader = client.ways.at(-1) as Client;
+        const { sweep: _, ...changes } = changesBy(app);
+        await app.apply([set(key("last"), { ttl: 9 * HOUR })]);
+        for (const [kind, change] of Object.entries(changes)) {
+          await interleavings(async (overlap) => {
+            const before = await app.apply([set(K, CHANGEABLE)]);
+            await readLog(log);
+            async function look(): Promise<void> {
+              const [version] = await reader.versions([K]);
+              // Straight to the read, since a renewal would give the log time to catch up.
+              const logged = version === before ? [K] : await log?.read(ample());
+              if (!logged) return log?.start(ample());
+              assert.ok(
+                logged.includes(K),
+                `The ${kind} of a key was seen, and is not in the log.`,
+              );
+            }
+            await overlap(() => change(K), look);
+          });
+        }
+      }),
+    ),
+  ),
+
+  about("migration")("a log may be stopped twice, or before it has started", (client, app) =>
+    listening(client, (listener) =>
+      logging(client, async (log) => {
+        for (const other of [client, app]) {
+          other.connection.migration?.changeLog().stop?.();
+          (await logging(other, async (stopped) => stopped))?.stop?.();
+          await listener.hears("set", [K], async () => {
+            await app.apply([set(K)]);
+            return client.connection.watch;
+          });
+          await assertLogged(log, "a set after another log stopped twice", [K]);
+        }
+      }),
+    ),
+  ),
+
   about("migration")("a slow write is logged although a later one was read first", (client, app) =>
     logging(client, (log) =>
       interleavings(async (overlap) => {

@@ -8,9 +8,9 @@ import {
   KeygroveError,
 } from "@keygrove/core/adapter";
 import { about, direct, large } from "../../direct/cases.js";
-import { BATCHES, CHANGES_OF_KEYS } from "../../direct/changes.js";
+import { BATCHES, CHANGES_OF_KEYS, type ChangeOfKeys } from "../../direct/changes.js";
 import { answerOf, assertClaims, type Claim, slotOf } from "../../direct/claims.js";
-import { ample, type Client, endingAfter, WHOLE } from "../../direct/client.js";
+import { ample, type Client, endingAfter, isTransient, WHOLE } from "../../direct/client.js";
 import { slowed } from "../../direct/interleavings.js";
 import {
   add,
@@ -179,6 +179,26 @@ export const deadlines: Behaviour = {
           assert.ok(isTrue, `Stored keys were reported missing by a ${member}.`);
           return duration;
         });
+      }
+    }),
+
+    direct("a call with the longest deadline waits its turn", async (client, rival) => {
+      const { connection } = client;
+      const names = keys("k", 1000);
+      const calls: Record<string, ChangeOfKeys> = {
+        ...CHANGES_OF_KEYS,
+        read: (_, some, by) => connection.read(some, by),
+        scan: (_, __, by) => connection.scan(WHOLE, by),
+        sweep: (_, __, by) => connection.sweep(1000, by),
+      };
+      for (const [member, call] of Object.entries(calls)) {
+        const waiting = (): Promise<unknown> =>
+          answerOf(() => call(connection, names.slice(0, 1), deadlineIn(2 ** 31 - 1)));
+        const ahead = rival.apply(names.map((name) => set(name, NUMBER)));
+        const [, answer] = await slowed(Promise.all([ahead, waiting()]));
+        const slot = slotOf(answer, 0);
+        if (slot instanceof Error && !isTransient(slot))
+          assert.fail(`With 24 days to go, a call of ${member} failed: ${slot.message}`);
       }
     }),
 

@@ -1,5 +1,13 @@
 // A mistake at one length, one count or one character is missed by any sample, so these take them all.
-import { type Content, EVERYTHING, type Mutation, sortKey } from "@keygrove/core/adapter";
+import {
+  type Check,
+  type Commit,
+  type Content,
+  EVERYTHING,
+  type Mutation,
+  partitionOf,
+  sortKey,
+} from "@keygrove/core/adapter";
 import type { Call } from "../../contract-model/call.js";
 import { modelled } from "../../contract-model/cases.js";
 import { namesOf, UNESCAPED_NAMES } from "../../contract-model/names.js";
@@ -32,24 +40,40 @@ async function assertKept(subject: Subject, contents: readonly Partial<Content>[
   await subject.audit(subject.connections.at(-1));
 }
 
-/** Takes names of one partition through every member that is given or gives a name. */
-async function useNames(subject: Subject, names: readonly string[]): Promise<void> {
-  const first = commit(
-    names.map((name) => set(name, NUMBER)),
-    names.map((name) => check(name, "absent")),
+/** A write of one commit for each partition of the names. */
+function writing(names: readonly string[], commitOf: (names: string[]) => Commit): Call {
+  const partitions = [...new Set(names.map(partitionOf))];
+  return writes.write(
+    partitions.map((one) => commitOf(names.filter((name) => partitionOf(name) === one))),
   );
-  const { version } = first;
+}
+
+/** Takes the names through every member that is given or gives a name. */
+async function useNames(subject: Subject, names: readonly string[]): Promise<void> {
+  const versions = new Map<string, string>();
+  const creating = writing(names, (some) => {
+    const one = commit(
+      some.map((name) => set(name, NUMBER)),
+      some.map((name) => check(name, "absent")),
+    );
+    for (const name of some) versions.set(name, one.version);
+    return one;
+  });
+  const checksOf = (name: string): Check[] => [
+    check(name, { version: versions.get(name) as string }),
+    check(name, "absent"),
+  ];
+  /** Every other name gets the expiry, so that each is taken from between two that stay. */
+  const expiring = (parity: number, expiry: Partial<Content>): Call =>
+    writing(names, (some) =>
+      commit(some.map((name) => set(name, names.indexOf(name) % 2 === parity ? expiry : {}))),
+    );
   const ranges = names.map(only).sort((a, b) => (a.start < b.start ? -1 : 1));
   const some = ranges.filter((_, at) => at % 2 === 0);
   await subject.performInStages([
-    [writes.write([first])],
+    [creating, writes.write([commit([set("last key", { ttl: 2 * HOUR })])])],
     [
-      writes.write([
-        commit(
-          [],
-          names.flatMap((name) => [check(name, { version }), check(name, "absent")]),
-        ),
-      ]),
+      writing(names, (part) => commit([], part.flatMap(checksOf))),
       reads.scan({ ...WHOLE, ranges: some }),
       reads.count(some, 100_000),
       ...inParts(names, MOST_ITEMS).flatMap((part) => [
@@ -60,8 +84,12 @@ async function useNames(subject: Subject, names: readonly string[]): Promise<voi
       ]),
     ],
     [writes.sweepAll(1000), writes.erase(some)],
-    [writes.write([commit([set("q", { ttl: 2 * HOUR })])]), writes.evictAll(keeping(1))],
-    [writes.write([commit(names.map(remove))])],
+    [writes.evictAll(keeping(1))],
+    ...[0, 1].flatMap((parity) => [
+      [expiring(parity, { expiresAt: LONG_AGO }), writes.sweepAll(1000)],
+      [expiring(parity, { ttl: HOUR }), writes.evictAll(keeping(1))],
+    ]),
+    [writing(names, (part) => commit(part.map(remove)))],
   ]);
 }
 
@@ -144,6 +172,7 @@ export const edges: readonly Case[] = [
     );
     // Whole names, which may meet an adapter's own bookkeeping. Each is a partition.
     const wholes = namesOf([...WORDS, ...CHARACTERS].map((part) => [part])).concat(UNESCAPED_NAMES);
+    await useNames(subject, wholes);
     const each = (change: (name: string) => Mutation): Call =>
       writes.write(wholes.map((name) => commit([change(name)])));
     for (const calls of [[each(set)], [each(remove)], [each(set), writes.erase([EVERYTHING])]]) {

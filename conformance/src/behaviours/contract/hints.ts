@@ -157,4 +157,18 @@ export const hints: readonly Case[] = [
     ),
     member: "migration",
   },
+
+  {
+    ...modelled(
+      "a watcher is told of a closing whatever comes before or after",
+      async (subject) => {
+        const walk = ["closed", "paused", "closed", "closed", "open", "paused", "closed"] as const;
+        for (const [at, access] of [...walk, "open" as const].entries()) {
+          await subject.performAll([turn(at + 1, access)]);
+          await subject.settle();
+        }
+      },
+    ),
+    member: "migration",
+  },
 ];

@@ -173,7 +173,7 @@ export const migration: readonly Case[] = [
     ),
   ),
 
-  withMigration("a fill lands only while the store is closed, never after", async (moving) => {
+  withMigration("a fill lands only while the store is closed, never after", async (moving, app) => {
     const other = key("other");
     const fill = async (revision: number): Promise<void> =>
       moving.fill(
@@ -185,12 +185,20 @@ export const migration: readonly Case[] = [
     await interleavings(async (overlap) => {
       await moving.writeState(revision, stateAt(++revision, "closed"), ample());
       const [closed, open] = [revision, ++revision];
-      const [atOpening] = await overlap(
-        async () =>
-          (await moving.writeState(closed, stateAt(open, "open"), ample())) && versionIn(moving),
+      const opening = async (): Promise<unknown[]> => [
+        (await moving.writeState(closed, stateAt(open, "open"), ample())) &&
+          (await versionIn(moving)),
+      ];
+      // The store is open before its answer says so. Until then an app is refused, and sees nothing.
+      const early = (lag: number): Promise<unknown[]> =>
+        turns(lag).then(() => app.versions([K]).catch(() => []));
+      const [seen] = await overlap(
+        () => Promise.all([opening(), ...times(8, early)]),
         () => fill(closed).catch(() => {}),
       );
-      assert.equal(await versionIn(moving), atOpening, "A fill changed a key of an open store.");
+      const atEnd = await versionIn(moving);
+      for (const version of seen.flat())
+        assert.equal(version, atEnd, "A fill changed a key of an open store.");
       const versions = await new Client(readsOf(moving) as Connection).versions([K, other]);
       assertOneCommit("After a fill that raced the opening, a read", versions);
     });

@@ -1,15 +1,28 @@
 // Time passes between the steps of a call, and another call gets in meanwhile.
 import assert from "node:assert/strict";
 import { randomUUID } from "node:crypto";
-import type { Mutation } from "@keygrove/core/adapter";
-import { about, direct } from "../../direct/cases.js";
+import { deadlineIn, type Mutation } from "@keygrove/core/adapter";
+import { about, direct, large } from "../../direct/cases.js";
 import type { Client } from "../../direct/client.js";
 import { interleavings, slowed, stall, turns } from "../../direct/interleavings.js";
-import { add, check, commit, key, NUMBER, remove, renew, set } from "../../direct/records.js";
+import {
+  add,
+  check,
+  commit,
+  key,
+  keys,
+  NUMBER,
+  only,
+  remove,
+  renew,
+  set,
+} from "../../direct/records.js";
 import type { Case } from "../../suite/case.js";
 import { HOUR, MOMENT } from "../../suite/samples.js";
 
 const [K, OTHER] = [key("k"), key("other")];
+/** Makes a commit so long that a short one may begin and end within it. */
+const PADDING: readonly Mutation[] = keys("none", 1100).map(remove);
 
 /** Two calls that give one ttl to a key each. The follower says whether it saw what the leader did. */
 interface Pair {
@@ -43,6 +56,10 @@ function pairsOf(leader: Client, follower: Client): Record<string, Pair> {
   return {
     "a write after a write": afterCommit(remove(K), set(K), async () => {
       const outcome = await follower.commit(commit([set(K, { ttl: HOUR })]));
+      return outcome.ok && outcome.existed[0] === true;
+    }),
+    "a long write after a write": afterCommit(remove(K), set(K), async () => {
+      const outcome = await follower.commit(commit([set(K, { ttl: HOUR }), ...PADDING]));
       return outcome.ok && outcome.existed[0] === true;
     }),
     "an expire after a write": afterCommit(
@@ -99,7 +116,41 @@ async function expiringAtEveryStep(
   }
 }
 
-/** That a write's reading of the clock holds against every other write. */
+/** Gives instants that have just passed on the backend's clock. */
+async function clockOf(client: Client): Promise<() => number> {
+  await client.apply([set(K, { ttl: HOUR })]);
+  const start = performance.now();
+  const then = Number((await client.get(K))?.expiresAt) - HOUR;
+  return () => then + Math.floor(performance.now() - start) - 1;
+}
+
+/** The calls that say whether they found `K` live. Each comes to it after some other work. */
+function findersBy(client: Client): Record<string, () => Promise<boolean>> {
+  const names = [...keys("a", 30), K];
+  return {
+    write: async () => {
+      const commits = names.map((name) => commit([set(name)], [check(name, "present")]));
+      return (await client.write(commits)).at(-1)?.ok === true;
+    },
+    expire: async () => (await client.expire(names.map((name) => renew(name)))).at(-1) === true,
+    increment: async () =>
+      (await client.increment(names.map((name) => add(name, [5])))).at(-1) === 1,
+    erase: async () => (await client.erase([only(K)])) === 1,
+  };
+}
+
+/** The looks that say whether they found `K`, which comes last of the `names` that are stored. */
+function looksBy(client: Client, names: readonly string[]): Record<string, () => Promise<boolean>> {
+  const checks = names.map((name) => check(name, "present"));
+  return {
+    read: async () => (await client.read([...keys("none", 20_000), K])).at(-1) !== undefined,
+    scan: async () => (await client.scan()).entries.length === names.length,
+    count: async () => (await client.count()) === names.length,
+    check: async () => (await client.commit(commit([], checks))).ok,
+  };
+}
+
+/** That a call's reading of the clock holds against every write. */
 export const overtaking: readonly Case[] = [
   direct("a call that sees another's change reads the clock no earlier", async (client, rival) => {
     for (const [subject, pair] of Object.entries(pairsOf(rival, client))) {
@@ -135,6 +186,58 @@ export const overtaking: readonly Case[] = [
             assert.ok(!heir, `A key was renewed by ${member}, and taken as expired.`);
           });
     },
+  ),
+
+  large(
+    direct(
+      "a key that is written as just expired is live to no racing call",
+      async (client, rival) => {
+        for (const [member, finds] of Object.entries(findersBy(client))) {
+          await interleavings(async (overlap) => {
+            const justPassed = await clockOf(rival);
+            await rival.apply([remove(K)]);
+            const [wasLive] = await overlap(finds, () => {
+              stall(4);
+              return rival.apply([set(K, { ...NUMBER, expiresAt: justPassed() })]);
+            });
+            assert.ok(!wasLive, `A key was never live, and a racing ${member} found it so.`);
+          });
+        }
+      },
+    ),
+  ),
+
+  large(
+    direct(
+      "a key that is renewed in time is never missing from a long look",
+      async (client, rival) => {
+        const others = keys("a", 2500);
+        await client.apply(others.map((name) => set(name)));
+        for (const [member, look] of Object.entries(looksBy(client, [...others, K]))) {
+          for (const lag of [0, 1, 2, 4]) {
+            const expiry = deadlineIn(5 * MOMENT);
+            await rival.apply([set(K, { ttl: 5 * MOMENT })]);
+            const lapse = deadlineIn(5 * MOMENT + 2);
+            let isOver = false;
+            async function renewal(): Promise<boolean> {
+              await turns(lag);
+              await rival.apply([set(K)]);
+              const isInTime = expiry.remaining() > 2;
+              if (!isOver) stall(lapse.remaining());
+              return isInTime;
+            }
+            const looking = look().finally(() => {
+              isOver = true;
+            });
+            const [isFound, isInTime] = await Promise.all([looking, renewal()]);
+            assert.ok(
+              isFound || !isInTime,
+              `A key was renewed in time, and a ${member} missed it.`,
+            );
+          }
+        }
+      },
+    ),
   ),
 
   about("writeNow")(
