@@ -98,6 +98,11 @@ export function watched<T>(work: Call<T>, look: () => Promise<void>): Promise<T>
   }, look);
 }
 
+/** Starts `count` calls a turn apart. Unlike calls in a row, they meet every step of another. */
+export function staggered<T>(count: number, call: (at: number) => Promise<T>): Promise<T[]> {
+  return Promise.all(Array.from({ length: count }, (_, at) => turns(at).then(() => call(at))));
+}
+
 /**
  * Makes the first turns of the event loop take a millisecond each while `work` is under way. A lock
  * that a backend in this process holds for a few turns then outlasts a timer, as one on a server does.

@@ -232,4 +232,25 @@ export const expiry: Duty[] = [
       return entries.map((entry) => (entry?.expiresAt <= Date.now() ? undefined : entry));
     }),
   },
+  {
+    duty: "A write reads the clock again if another call has changed its key",
+    mistake: "keeps its first reading when it tries again after a conflict",
+    fails: "the last of a crowd",
+    says: /last change starts \d+ ms before/,
+    flaw: () => {
+      let isHeld = false;
+      return around("write", async (write, [commit]) => {
+        const began = Date.now();
+        while (isHeld) await turns(5);
+        isHeld = true;
+        await turn();
+        isHeld = false;
+        const mutations = commit.mutations.map(({ name, content: { ttl, ...rest } }) => ({
+          name,
+          content: { ...rest, expiresAt: ttl && began + ttl },
+        }));
+        return write([{ ...commit, mutations }]);
+      })();
+    },
+  },
 ];

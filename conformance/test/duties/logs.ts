@@ -1,4 +1,5 @@
-import { onMigration } from "../flaw-makers.js";
+import { key } from "../../src/direct/records.js";
+import { flawed, onMigration } from "../flaw-makers.js";
 import { type Duty, turn } from "./duty.js";
 
 const onLog = (change) =>
@@ -165,6 +166,42 @@ export const logs: Duty[] = [
         stop: () => readers--,
         read: () => (readers > 0 ? log.read() : []),
       }))();
+    },
+  },
+  {
+    duty: LOG,
+    mistake: "reads one page of a feed that all stores share, and keeps its own names",
+    fails: "a busy store hides no change",
+    says: /by a set beside a busy store/,
+    backend() {
+      const feed = [];
+      return (store) =>
+        flawed(() => (sound) => ({
+          ...onLog(() => ({
+            read: () => feed.slice(0, 10_000).flatMap(([of, name]) => (of === store ? [name] : [])),
+          }))()(sound),
+          write(commits) {
+            for (const { name } of commits[0].mutations) feed.push([store, name]);
+            return sound.write(commits);
+          },
+        }));
+    },
+  },
+  {
+    duty: "A sweep deletes nothing once a pause is answered",
+    mistake: "reads the state without a lock, and deletes a round trip later",
+    fails: "a sweep that a pause meets",
+    says: /keys of a paused store/,
+    flaw: () => {
+      const swept = [];
+      return (sound) => ({
+        ...onLog(() => ({ read: () => swept.splice(0) }))()(sound),
+        async sweep() {
+          if (sound.isClosed) return 0;
+          await turn();
+          return swept.push(key("k000000"));
+        },
+      });
     },
   },
 ];

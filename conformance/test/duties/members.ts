@@ -240,4 +240,16 @@ export const members: Duty[] = [
       return beyond.every(({ meta }) => meta?.startsWith(sparedMetaStart)) ? 0 : evict(eviction);
     }),
   },
+  {
+    duty: "An erase is atomic",
+    mistake: "deletes the keys of its snapshot, with no guard against new ones",
+    fails: "seen beside the old",
+    says: /and outlived it/,
+    flaw: around("erase", async (_, ranges, __, sound) => {
+      const names = namesIn(sound, ranges);
+      await turn();
+      await turn();
+      return deleteAll(sound, names);
+    }),
+  },
 ];

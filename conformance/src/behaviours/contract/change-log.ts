@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { LEASE_MILLISECONDS } from "@keygrove/core/adapter";
-import { about, large } from "../../direct/cases.js";
+import { about, direct, large } from "../../direct/cases.js";
 import { CHANGEABLE, CHANGES_OF_KEYS, changesBy } from "../../direct/changes.js";
 import { answerOf } from "../../direct/claims.js";
 import { ample, Client } from "../../direct/client.js";
@@ -213,7 +213,8 @@ export const changeLog: readonly Case[] = [
   about("migration")("a log may be stopped twice, or before it has started", (client, app) =>
     listening(client, (listener) =>
       logging(client, async (log) => {
-        for (const other of [client, app]) {
+        // Often enough to use up a count of readers.
+        for (const other of [client, client, client, app]) {
           other.connection.migration?.changeLog().stop?.();
           (await logging(other, async (stopped) => stopped))?.stop?.();
           await listener.hears("set", [K], async () => {
@@ -254,6 +255,28 @@ export const changeLog: readonly Case[] = [
           for (const member of ["write", "increment", "expire", "erase"] as const)
             if (connection[kind] && connection[member])
               await interleavings((overlap) => raceStart(context, kind, member, overlap));
+      },
+    ),
+  ),
+
+  large(
+    direct(
+      "a busy store hides no change from the watch or the log of another",
+      async (client, app, context) => {
+        if (!client.connection.watch && !client.connection.migration) return;
+        const neighbour = new Client(await (await context.another()).connect());
+        const noisy = (): Promise<string> =>
+          neighbour.apply(keys("n", 25_000).map((name) => set(name)));
+        await listening(client, (listener) =>
+          logging(client, async (log) => {
+            await app.apply([set(key("before"))]);
+            // In a feed that stores share, a page may have nothing of this one and not be the last.
+            await logging(neighbour, noisy);
+            await app.apply([set(K)]);
+            await assertLogged(log, "a set beside a busy store", [key("before"), K]);
+            if (client.connection.watch) await listener.hasHeard("set", [key("before"), K]);
+          }),
+        );
       },
     ),
   ),

@@ -26,7 +26,7 @@ import {
   set,
 } from "../../direct/records.js";
 import type { Behaviour } from "../../suite/case.js";
-import { MOST_ITEMS, numbered } from "../../suite/samples.js";
+import { MOST_ITEMS, numbered, times } from "../../suite/samples.js";
 
 /** Work on the keys of one attempt, which all start with `stem`. */
 interface Work {
@@ -79,16 +79,19 @@ async function assertTruthful(client: Client, workOn: (stem: string) => Work): P
   await assertClaims(client, claims);
 }
 
-/** Queues a call with little time between two commits, of which only one may go ahead. The first has `size` more keys. */
+/**
+ * Queues a call with little time among commits of which only one may go ahead. The first has `size`
+ * more keys, and a `crowd` of others comes before the call.
+ */
 async function assertWaitsTruly(
   client: Client,
   member: keyof typeof CHANGES_OF_KEYS,
-  size: number,
+  [size, crowd]: readonly [size: number, crowd: number],
 ): Promise<void> {
   const winners: number[] = [];
   const others = keys("z", size);
   await assertTruthful(client, (stem) => {
-    const start = `${member}-${size}-${stem}`;
+    const start = `${member}-${size}-${crowd}-${stem}`;
     const [own, prize] = [key(`${start}a`), key(`${start}b`)];
     function wins(names: readonly string[]): Promise<boolean> {
       const sets = [prize, ...names].map((name) => set(name, NUMBER));
@@ -97,18 +100,19 @@ async function assertWaitsTruly(
         .then(({ ok }) => ok, unlessTyped);
     }
     async function call(connection: Connection, by: Deadline): Promise<unknown> {
-      const [slow, [answer], next] = await Promise.all([
+      const [slow, queued, [answer], next] = await Promise.all([
         wins(others),
+        Promise.all(times(crowd, () => wins([]))),
         timed(() => CHANGES_OF_KEYS[member](connection, [own, others[0] as string], by)),
         wins([]),
       ]);
-      winners.push(Number(slow) + Number(next));
+      winners.push([slow, ...queued, next].filter(Boolean).length);
       return answer;
     }
     return { slots: [[own]], isPreset: member !== "increment", call };
   });
-  assert.ok(winners[0], "With time enough, neither of two commits on an absent key went ahead.");
-  assert.ok(!winners.includes(2), "Two commits found one key absent, and both set it.");
+  assert.ok(winners[0], "With time enough, none of the commits on an absent key went ahead.");
+  assert.ok(Math.max(...winners) < 2, "Two commits found one key absent, and both set it.");
 }
 
 /** Makes a long call with little time, while one commit after another locks its last key. */
@@ -245,7 +249,10 @@ export const deadlines: Behaviour = {
           // A long commit holds its locks for longer, and a short one has them sooner.
           for (const member of ["write", "increment", "expire", "erase"] as const)
             for (const size of client.connection[member] ? [3000, 1] : [])
-              await assertWaitsTruly(client, member, size);
+              await assertWaitsTruly(client, member, [size, 0]);
+          // With every link of a pool taken, the call gives up in the pool's own queue.
+          const { concurrency = 1, maxInFlight = concurrency } = client.connection;
+          await assertWaitsTruly(client, "write", [3000, Math.min(3 * maxInFlight, 100)]);
         },
       ),
     ),

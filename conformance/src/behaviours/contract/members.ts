@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import type { Content, Mutation, Range } from "@keygrove/core/adapter";
 import { about, direct } from "../../direct/cases.js";
 import { ample, type Client } from "../../direct/client.js";
-import { interleavings } from "../../direct/interleavings.js";
+import { interleavings, staggered } from "../../direct/interleavings.js";
 import {
   add,
   between,
@@ -70,6 +70,21 @@ export const members: readonly Case[] = [
         );
         const left = (await client.names()).length;
         assert.equal(left, count === 3 ? 0 : 3, `An erase took ${count} keys and left ${left}.`);
+      });
+    }
+  }),
+
+  about("erase")("an erase takes a new key that was seen beside the old", async (client, rival) => {
+    const areTogether = async (): Promise<boolean> => (await rival.read([A, K])).every(Boolean);
+    for (const others of [[], keys("m", 300)]) {
+      await interleavings(async (overlap) => {
+        await client.apply([remove(K), ...[A, ...others].map((name) => set(name))]);
+        const [, [, looks]] = await overlap(
+          () => client.erase([PARTITION]),
+          () => Promise.all([rival.apply([set(K)]), staggered(6, areTogether)]),
+        );
+        const hasOutlived = looks.includes(true) && (await client.get(K));
+        assert.ok(!hasOutlived, "A key was there before an erase, and outlived it.");
       });
     }
   }),

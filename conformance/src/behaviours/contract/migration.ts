@@ -11,7 +11,7 @@ import { assertData, assertOneCommit, assertSameList } from "../../direct/assert
 import { about, large } from "../../direct/cases.js";
 import { CHANGEABLE, changesBy } from "../../direct/changes.js";
 import { ample, Client, decoded, WHOLE } from "../../direct/client.js";
-import { interleavings, turns } from "../../direct/interleavings.js";
+import { interleavings, staggered, turns } from "../../direct/interleavings.js";
 import { logging, readsOf } from "../../direct/moving.js";
 import { check, commit, key, keys, LONG_AGO, remove, set, stateAt } from "../../direct/records.js";
 import type { Case } from "../../suite/case.js";
@@ -185,19 +185,16 @@ export const migration: readonly Case[] = [
     await interleavings(async (overlap) => {
       await moving.writeState(revision, stateAt(++revision, "closed"), ample());
       const [closed, open] = [revision, ++revision];
-      const opening = async (): Promise<unknown[]> => [
-        (await moving.writeState(closed, stateAt(open, "open"), ample())) &&
-          (await versionIn(moving)),
-      ];
+      const opening = async (): Promise<unknown> =>
+        (await moving.writeState(closed, stateAt(open, "open"), ample())) && versionIn(moving);
       // The store is open before its answer says so. Until then an app is refused, and sees nothing.
-      const early = (lag: number): Promise<unknown[]> =>
-        turns(lag).then(() => app.versions([K]).catch(() => []));
+      const early = (): Promise<unknown[]> => app.versions([K]).catch(() => []);
       const [seen] = await overlap(
-        () => Promise.all([opening(), ...times(8, early)]),
+        () => Promise.all([opening(), staggered(8, early)]),
         () => fill(closed).catch(() => {}),
       );
       const atEnd = await versionIn(moving);
-      for (const version of seen.flat())
+      for (const version of seen.flat(2))
         assert.equal(version, atEnd, "A fill changed a key of an open store.");
       const versions = await new Client(readsOf(moving) as Connection).versions([K, other]);
       assertOneCommit("After a fill that raced the opening, a read", versions);
@@ -249,7 +246,7 @@ export const migration: readonly Case[] = [
         const [atPause] = await overlap(
           async () => (await turn("paused")) && reader.versions(names),
           // A turn apart, so that the pause meets each at another step. They may well be refused.
-          () => Promise.allSettled(names.map((name, at) => turns(at).then(() => change(name)))),
+          () => staggered(names.length, (at) => change(names[at] as string).catch(() => {})),
         );
         assert.deepEqual(await reader.versions(names), atPause, "A key changed in a paused store.");
         await turn("open");

@@ -170,6 +170,26 @@ export const overtaking: readonly Case[] = [
     }
   }),
 
+  direct("the last of a crowd on one key reads the clock last", async (client, rival) => {
+    const marks = keys("mark", 8);
+    for (let round = 0; round < 16; round++) {
+      await client.apply([set(K)]);
+      async function change(at: number): Promise<unknown> {
+        const writer = at % 2 ? rival : client;
+        // One that has to try again may be overtaken by one that starts later.
+        await turns(at * (round % 4));
+        if (round >= 8 && at % 3 === 1) return writer.expire([renew(K, { ttl: HOUR })]);
+        return writer.apply([K, marks[at] as string].map((name) => set(name, { ttl: HOUR })));
+      }
+      await slowed(Promise.all(marks.map((_, at) => change(at))));
+      const [last = 0, ...others] = (await client.read([K, ...marks])).map(
+        (one) => one?.expiresAt ?? 0,
+      );
+      const lead = Math.max(...others) - last;
+      assert.ok(lead <= 0, `The ttl of a key's last change starts ${lead} ms before another's.`);
+    }
+  }),
+
   direct(
     "a key that expires at any step of its renewal is renewed or gone",
     async (client, rival) => {

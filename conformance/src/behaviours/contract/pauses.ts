@@ -1,15 +1,20 @@
 // A pause reaches the nodes of a backend one after another, and a long call spans several requests.
 
 import assert from "node:assert/strict";
-import { type Connection, KeygroveError, type Migration } from "@keygrove/core/adapter";
+import {
+  type Connection,
+  KeygroveError,
+  type Migration,
+  type StoreState,
+} from "@keygrove/core/adapter";
 import { assertSameList } from "../../direct/assertions.js";
 import { about, large } from "../../direct/cases.js";
 import { BATCHES, type ChangeOfKeys } from "../../direct/changes.js";
 import { slotOf } from "../../direct/claims.js";
 import { ample, Client } from "../../direct/client.js";
 import { interleavings } from "../../direct/interleavings.js";
-import { readsOf } from "../../direct/moving.js";
-import { commit, keeping, keys, NUMBER, set, stateAt } from "../../direct/records.js";
+import { logging, readLog, readsOf } from "../../direct/moving.js";
+import { commit, keeping, keys, LONG_AGO, NUMBER, set, stateAt } from "../../direct/records.js";
 import type { Case } from "../../suite/case.js";
 import { HOUR, numbered } from "../../suite/samples.js";
 
@@ -69,6 +74,30 @@ export const pauses: readonly Case[] = [
           });
         }
       },
+    ),
+  ),
+
+  large(
+    about("migration")("a sweep that a pause meets has ended by its answer", (client, app) =>
+      logging(client, async (log) => {
+        const moving = client.connection.migration as Migration;
+        let revision = 0;
+        const turn = async (access: StoreState["access"]): Promise<boolean> =>
+          moving.writeState(revision, stateAt(++revision, access), ample());
+        await interleavings(async (overlap) => {
+          await app.apply(CROWD.map((name) => set(name, { expiresAt: LONG_AGO })));
+          await readLog(log);
+          // Only a log that has reclaimed entries shows when they went.
+          const [atPause] = await overlap(
+            () => turn("paused").then(() => readLog(log)),
+            () => app.sweep(CROWD.length).catch(() => {}),
+          );
+          const [known, later] = [new Set(atPause ?? CROWD), await readLog(log)];
+          const late = later?.filter((name) => !known.has(name)) ?? [];
+          assert.ok(late.length === 0, `A sweep took ${late.length} keys of a paused store.`);
+          await turn("open");
+        });
+      }),
     ),
   ),
 ];
