@@ -2,6 +2,7 @@ import { expect, test } from "vitest";
 import { generated } from "../src/behaviours/contract/generated.js";
 import { contract } from "../src/behaviours/contract/index.js";
 import { runCase } from "../src/index.js";
+import { backlogs } from "./duties/backlogs.js";
 import { combinations } from "./duties/combinations.js";
 import { connections } from "./duties/connections.js";
 import { deadlines } from "./duties/deadlines.js";
@@ -23,7 +24,7 @@ import { flawed } from "./flaw-makers.js";
 
 const DUTIES = [
   ...[reads, writes, expiry, lapses, restarts, connections, stores, deadlines],
-  ...[members, hints, logs, states, edges, earlyEnds, sizes, longCalls, combinations],
+  ...[members, hints, logs, states, backlogs, edges, earlyEnds, sizes, longCalls, combinations],
 ].flat();
 const cases = [...contract, generated({ seed: 1, runs: 200 })].flatMap((one) => one.cases);
 const casesOf = ({ fails }) => cases.filter(({ name }) => name.includes(fails));

@@ -23,6 +23,11 @@ export function slotOf(answer: unknown, at: number): unknown {
   return Array.isArray(answer) ? answer[at] : answer;
 }
 
+/** Whether a slot holds the refusal of a store that is not open. */
+export function isMoved(slot: unknown): boolean {
+  return slot instanceof KeygroveError && slot.code === "MOVED";
+}
+
 /** Asserts that the keys of each claim changed together, and as its answer says. */
 export async function assertClaims(client: Client, claims: readonly Claim[]): Promise<void> {
   const found = await client.versions(claims.flatMap(({ names }) => names));

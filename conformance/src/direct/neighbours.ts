@@ -27,6 +27,8 @@ export const LOOKALIKES: readonly (readonly [string, string])[] = [
   ["m.", "mx"],
   ["l?", "lx"],
   ["1".padStart(LONGEST_SUFFIX, "j"), "2".padStart(LONGEST_SUFFIX, "j")],
+  // The longest once they are escaped.
+  ["1".padStart(LONGEST_SUFFIX / 3, "€"), "2".padStart(LONGEST_SUFFIX / 3, "€")],
 ];
 
 /** A neighbour with no Store on it. Undefined if the adapter refuses its name, as it may. */

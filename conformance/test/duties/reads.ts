@@ -46,7 +46,7 @@ export const reads: Duty[] = [
     duty: "What was given back is not changed",
     mistake: "reads every row into one buffer",
     fails: "an entry that was given back",
-    says: /\+ +2,/,
+    says: /A value of 2 bytes has changed/,
     flaw: sharesBuffer,
   },
   {

@@ -103,6 +103,9 @@ export const edges: readonly Case[] = [
       for (const contentOf of [
         (size: number) => ({ data: text.slice(0, size) }),
         (size: number) => ({ data: "z".repeat(size % 11) + textOf(size - (size % 11)) }),
+        // Text that grows the most as UTF-8, and as an escaped string.
+        (size: number) => ({ data: "€".repeat(Math.ceil(size / 3)) }),
+        (size: number) => ({ data: "\0".repeat(Math.ceil(size / 4)) }),
         (size: number) => ({ kind: "bytes", data: bytes.slice(0, size) }) as const,
         (size: number) => ({ meta: `{"m":"${textOf(Math.max(0, Math.min(size, 65_536) - 8))}"}` }),
       ])
@@ -123,13 +126,19 @@ export const edges: readonly Case[] = [
     await subject.perform(reads.read(names));
   }),
 
-  modelled("a name may have any length", (subject) => {
+  modelled("a name may have any length", async (subject) => {
     const lengths = [...new Set([...times(300, (at) => at + 3), ...edgesUpTo(2048).slice(2)])];
     const taken = sortKey(key("x")).length - 1;
     // Each is the start of the next, so that an index on a prefix cannot tell them apart.
-    return useNames(
+    await useNames(
       subject,
       lengths.toReversed().map((length) => key(noise(length - taken))),
+    );
+    // Nor can an index that puts an expiry first tell these apart, if it is cut to the same length.
+    const stems = [noise(2047 - taken), "€".repeat((2047 - taken) / 3)];
+    await useNames(
+      subject,
+      stems.flatMap((stem) => [..."abcd"].map((end) => key(stem + end))),
     );
   }),
 

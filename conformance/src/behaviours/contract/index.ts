@@ -1,6 +1,7 @@
 // The duties of a `Connection`, called with no Store in between.
 import type { Behaviour } from "../../suite/case.js";
 import { alone } from "./alone.js";
+import { backlogs } from "./backlogs.js";
 import { changeLog } from "./change-log.js";
 import { connections } from "./connections.js";
 import { deadlines } from "./deadlines.js";
@@ -51,7 +52,7 @@ export const contract: readonly Behaviour[] = [
   deadlines,
   {
     name: "optional members",
-    cases: [...members, ...evict, ...hints, ...migration, ...pauses, ...changeLog],
+    cases: [...members, ...evict, ...hints, ...migration, ...pauses, ...changeLog, ...backlogs],
   },
   { name: "edges", cases: [...edges, ...alone, ...pages, ...earlyEnds] },
   {

@@ -1,16 +1,11 @@
 // A pause reaches the nodes of a backend one after another, and a long call spans several requests.
 
 import assert from "node:assert/strict";
-import {
-  type Connection,
-  KeygroveError,
-  type Migration,
-  type StoreState,
-} from "@keygrove/core/adapter";
+import type { Connection, Migration, StoreState } from "@keygrove/core/adapter";
 import { assertSameList } from "../../direct/assertions.js";
 import { about, large } from "../../direct/cases.js";
 import { BATCHES, type ChangeOfKeys } from "../../direct/changes.js";
-import { slotOf } from "../../direct/claims.js";
+import { isMoved, slotOf } from "../../direct/claims.js";
 import { ample, Client } from "../../direct/client.js";
 import { interleavings } from "../../direct/interleavings.js";
 import { logging, readLog, readsOf } from "../../direct/moving.js";
@@ -63,12 +58,9 @@ export const pauses: readonly Case[] = [
             await Promise.all(pausing);
             const after = await reader.versions(names);
             assertSameList(`In a paused store, after ${member}`, after, atPause);
-            const isWronglyRefused = names.some((_, at) => {
-              const slot = slotOf(answer, at);
-              return (
-                slot instanceof KeygroveError && slot.code === "MOVED" && after[at] !== before[at]
-              );
-            });
+            const isWronglyRefused = names.some(
+              (_, at) => isMoved(slotOf(answer, at)) && after[at] !== before[at],
+            );
             assert.ok(!isWronglyRefused, `${member} was refused with MOVED, and changed a key.`);
             await moving.writeState(revision, stateAt(++revision, "open"), ample());
           });

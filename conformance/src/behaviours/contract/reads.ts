@@ -1,11 +1,12 @@
 import assert from "node:assert/strict";
+import { setTimeout as sleep } from "node:timers/promises";
 import type { Entry, Scan } from "@keygrove/core/adapter";
-import { assertSameEntries, assertSameList } from "../../direct/assertions.js";
+import { assertSameEntries, assertSameList, isSameData } from "../../direct/assertions.js";
 import { direct } from "../../direct/cases.js";
 import { type Client, inOrder } from "../../direct/client.js";
 import { between, key, keys, LONG_AGO, only, PARTITION, set } from "../../direct/records.js";
 import type { Case } from "../../suite/case.js";
-import { HOUR, times } from "../../suite/samples.js";
+import { HOUR, MIB, times } from "../../suite/samples.js";
 
 const letters = (start: string, end: string) => between(key(start), key(end));
 
@@ -80,12 +81,22 @@ export const reads: readonly Case[] = [
   }),
 
   direct("an entry that was given back does not change with its key", async (client) => {
-    await client.apply([set(key("k"), { kind: "bytes", data: Uint8Array.of(1, 1) })]);
-    const kept = [(await client.scan()).entries[0]];
-    for (const way of client.ways) kept.push(await way.get(key("k")));
-    await client.apply([set(key("k"), { kind: "bytes", data: Uint8Array.of(2, 2) })]);
-    await Promise.all([client.get(key("k")), client.scan()]);
-    for (const entry of kept) assert.deepEqual(entry?.data, Uint8Array.of(1, 1));
+    // A long value may come as a view of a page, which is used again a few writes later.
+    for (const size of [2, 1000, 10_000, 100_000, 2 * MIB]) {
+      const store = (byte: number): Promise<string> =>
+        client.apply([set(key("k"), { kind: "bytes", data: new Uint8Array(size).fill(byte) })]);
+      await store(1);
+      const kept = [(await client.scan()).entries[0]];
+      for (const way of client.ways) kept.push(await way.get(key("k")));
+      for (const byte of [2, 3, 4]) {
+        await sleep(5);
+        await store(byte);
+      }
+      await Promise.all([client.get(key("k")), client.scan()]);
+      const first = new Uint8Array(size).fill(1);
+      for (const entry of kept)
+        assert.ok(isSameData(entry?.data ?? "", first), `A value of ${size} bytes has changed.`);
+    }
   }),
 
   direct("a range includes its start and not its end", async (client) => {
