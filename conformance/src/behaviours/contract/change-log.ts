@@ -1,63 +1,16 @@
 import assert from "node:assert/strict";
 import { LEASE_MILLISECONDS } from "@keygrove/core/adapter";
 import { about, direct, large } from "../../direct/cases.js";
-import { CHANGEABLE, CHANGES_OF_KEYS, changesBy } from "../../direct/changes.js";
-import { answerOf } from "../../direct/claims.js";
+import { CHANGEABLE, changesBy } from "../../direct/changes.js";
 import { ample, Client } from "../../direct/client.js";
-import { interleavings, type Overlap, observing } from "../../direct/interleavings.js";
+import { interleavings, observing } from "../../direct/interleavings.js";
 import { listening } from "../../direct/listener.js";
 import { assertLogged, logging, readLog } from "../../direct/moving.js";
-import {
-  add,
-  between,
-  key,
-  keys,
-  NUMBER,
-  PARTITION,
-  remove,
-  renew,
-  set,
-} from "../../direct/records.js";
-import { type Case, rule } from "../../suite/case.js";
-import type { Context } from "../../suite/context.js";
-import { Gate } from "../../suite/gate.js";
+import { add, between, key, keys, PARTITION, remove, renew, set } from "../../direct/records.js";
+import type { Case } from "../../suite/case.js";
 import { HOUR, LONGEST_NAME, times } from "../../suite/samples.js";
 
 const K: string = key("k");
-
-/** Starts a watch or a log beside a change, in a new store: an earlier lease would have it logged anyway. */
-async function raceStart(
-  context: Context,
-  kind: "watch" | "migration",
-  member: keyof typeof CHANGES_OF_KEYS,
-  overlap: Overlap,
-): Promise<void> {
-  const { connect, closeAll, capabilities } = await context.another();
-  await closeAll();
-  const writer = new Client(await connect());
-  const observer = capabilities.shared ? new Client(await connect()) : writer;
-  const names = keys("k", 300);
-  const before = await writer.apply(names.map((name) => set(name, NUMBER)));
-  const ended = new Gate();
-  /** The keys whose change was still to be seen. It has ended by the time of the answer. */
-  async function unseen(): Promise<string[]> {
-    const early = await observer.versions(names).finally(() => ended.pass(0));
-    const late = await observer.versions(names);
-    return names.filter((_, at) => early[at] === before && late[at] !== before);
-  }
-  const change = (): Promise<unknown> =>
-    answerOf(() => CHANGES_OF_KEYS[member](writer.connection, names, ample()));
-  await overlap(
-    () => change().finally(() => ended.open()),
-    () =>
-      kind === "watch"
-        ? listening(observer, async (listener) =>
-            listener.hasHeard(`racing ${member}`, await unseen()),
-          )
-        : logging(observer, async (log) => assertLogged(log, `a racing ${member}`, await unseen())),
-  );
-  await closeAll();
-}
 
 /** The duties of `Migration.changeLog`. */
 export const changeLog: readonly Case[] = [
@@ -210,23 +163,6 @@ export const changeLog: readonly Case[] = [
     ),
   ),
 
-  about("migration")("a log may be stopped twice, or before it has started", (client, app) =>
-    listening(client, (listener) =>
-      logging(client, async (log) => {
-        // Often enough to use up a count of readers.
-        for (const other of [client, client, client, app]) {
-          other.connection.migration?.changeLog().stop?.();
-          (await logging(other, async (stopped) => stopped))?.stop?.();
-          await listener.hears("set", [K], async () => {
-            await app.apply([set(K)]);
-            return client.connection.watch;
-          });
-          await assertLogged(log, "a set after another log stopped twice", [K]);
-        }
-      }),
-    ),
-  ),
-
   about("migration")("a slow write is logged although a later one was read first", (client, app) =>
     logging(client, (log) =>
       interleavings(async (overlap) => {
@@ -242,20 +178,6 @@ export const changeLog: readonly Case[] = [
           names.filter((name) => !known.has(name)),
         );
       }),
-    ),
-  ),
-
-  large(
-    rule(
-      "a watch or a change log that starts beside a change hears of it, or can see it",
-      async (context) => {
-        await context.closeAll();
-        const connection = await context.connect();
-        for (const kind of ["watch", "migration"] as const)
-          for (const member of ["write", "increment", "expire", "erase"] as const)
-            if (connection[kind] && connection[member])
-              await interleavings((overlap) => raceStart(context, kind, member, overlap));
-      },
     ),
   ),
 

@@ -26,6 +26,7 @@ import { pauses } from "./pauses.js";
 import { reads } from "./reads.js";
 import { snapshots } from "./snapshots.js";
 import { staleAnswers } from "./stale-answers.js";
+import { startsAndStops } from "./starts-and-stops.js";
 import { stores } from "./stores.js";
 import { transitions } from "./transitions.js";
 import { writes } from "./writes.js";
@@ -52,7 +53,16 @@ export const contract: readonly Behaviour[] = [
   deadlines,
   {
     name: "optional members",
-    cases: [...members, ...evict, ...hints, ...migration, ...pauses, ...changeLog, ...backlogs],
+    cases: [
+      ...members,
+      ...evict,
+      ...hints,
+      ...migration,
+      ...pauses,
+      ...changeLog,
+      ...startsAndStops,
+      ...backlogs,
+    ],
   },
   { name: "edges", cases: [...edges, ...alone, ...pages, ...earlyEnds] },
   {
