@@ -4,8 +4,8 @@ import assert from "node:assert/strict";
 import type { Connection, Migration, StoreState } from "@keygrove/core/adapter";
 import { about, direct, large } from "../../direct/cases.js";
 import { CHANGEABLE, changesBy } from "../../direct/changes.js";
-import { answerOf, isMoved, slotOf } from "../../direct/claims.js";
-import { ample, Client } from "../../direct/client.js";
+import { answerOf, isMoved } from "../../direct/claims.js";
+import { ample, Client, retrying } from "../../direct/client.js";
 import { turns } from "../../direct/interleavings.js";
 import { listening } from "../../direct/listener.js";
 import { assertLogged, logging, readsOf } from "../../direct/moving.js";
@@ -22,20 +22,24 @@ function backlog({ connection }: Client, names: readonly string[]): Promise<unkn
   return Promise.all(times(20, () => answerOf(() => connection.read(names, ample()))));
 }
 
-function turn(
+async function turn(
   { connection }: Client,
   revision: number,
   access: StoreState["access"],
-): Promise<unknown> {
-  return answerOf(() =>
-    connection.migration?.writeState(revision - 1, stateAt(revision, access), ample()),
+): Promise<void> {
+  const state = stateAt(revision, access);
+  const isStored = await retrying((by) =>
+    connection.migration?.writeState(revision - 1, state, by),
   );
+  assert.ok(isStored, `The change to ${access}, or its repetition, was refused.`);
 }
 
 /** How many of `SPREAD` are refused. */
-async function refusals({ connection }: Client): Promise<number> {
-  const answer = await answerOf(() => connection.read(SPREAD, ample()));
-  return SPREAD.filter((_, at) => isMoved(slotOf(answer, at))).length;
+async function refusals(client: Client): Promise<number> {
+  const answers = await Promise.all(SPREAD.map((name) => answerOf(() => client.get(name))));
+  const fault = answers.find((answer) => answer instanceof Error && !isMoved(answer));
+  if (fault) throw fault;
+  return answers.filter(isMoved).length;
 }
 
 /** Calls whose steps queue behind other work of their connection. */
@@ -45,9 +49,12 @@ export const backlogs: readonly Case[] = [
     async (client, rival) => {
       for (const [at, name] of SPREAD.entries()) {
         const revision = 2 * at + 1;
-        const late = Promise.all([backlog(client, [name]), turn(client, revision, "paused")]);
+        const late = Promise.all([
+          backlog(client, [name]),
+          answerOf(() => turn(client, revision, "paused")),
+        ]);
         await turns(2);
-        assert.equal(await turn(rival, revision, "paused"), true, "A repeated state was refused.");
+        await turn(rival, revision, "paused");
         assert.equal(
           await refusals(rival),
           SPREAD.length,
@@ -75,7 +82,7 @@ export const backlogs: readonly Case[] = [
             turns(lag).then(() => backlog(client, [K])),
           ]);
           await turns(lag);
-          assert.equal(await turn(rival, ++revision, "paused"), true, "A pause was refused.");
+          await turn(rival, ++revision, "paused");
           const atPause = await reader.versions([K]);
           await late;
           assert.deepEqual(

@@ -30,34 +30,36 @@ export const hints: readonly Case[] = [
     }),
   ),
 
-  about("watch")("a hint comes when a read can see the change", (client, rival) =>
-    listening(client, async (listener) => {
-      let seen: Promise<(string | undefined)[]>[] = [];
-      const look = (): Promise<(string | undefined)[]> =>
-        Promise.all(client.ways.map((way) => way.get(K).then((entry) => entry?.version, String)));
-      listener.onHint = () => seen.push(look());
-      await rival.apply([set(key("last"), { ttl: 9 * HOUR })]);
-      for (const writer of new Set([rival, client])) {
-        const { sweep: _, ...changes } = changesBy(writer);
-        for (const [kind, change] of Object.entries(changes)) {
-          for (const step of [() => writer.apply([set(K, CHANGEABLE)]), () => change(K)]) {
-            // It may leave a snapshot that the next read would use again.
-            await look();
-            seen = [];
-            if (!(await step())) continue;
-            const [version] = await writer.versions([K]);
-            await eventually(async () => {
-              const isSeen = (await Promise.all(seen)).some((all) =>
-                all.every((one) => one === version),
-              );
-              assert.ok(isSeen, `No hint came after the change, with a set and a ${kind}.`);
-            });
+  large(
+    about("watch")("a hint comes when a read can see the change", (client, rival) =>
+      listening(client, async (listener) => {
+        let seen: Promise<(string | undefined)[]>[] = [];
+        const look = (): Promise<(string | undefined)[]> =>
+          Promise.all(client.ways.map((way) => way.get(K).then((entry) => entry?.version, String)));
+        listener.onHint = () => seen.push(look());
+        await rival.apply([set(key("last"), { ttl: 9 * HOUR })]);
+        for (const writer of new Set([rival, client])) {
+          const { sweep: _, ...changes } = changesBy(writer);
+          for (const [kind, change] of Object.entries(changes)) {
+            for (const step of [() => writer.apply([set(K, CHANGEABLE)]), () => change(K)]) {
+              // It may leave a snapshot that the next read would use again.
+              await look();
+              seen = [];
+              if (!(await step())) continue;
+              const [version] = await writer.versions([K]);
+              await eventually(async () => {
+                const isSeen = (await Promise.all(seen)).some((all) =>
+                  all.every((one) => one === version),
+                );
+                assert.ok(isSeen, `No hint came after the change, with a set and a ${kind}.`);
+              });
+            }
           }
         }
-      }
-      listener.onHint = undefined;
-      await Promise.all(seen);
-    }),
+        listener.onHint = undefined;
+        await Promise.all(seen);
+      }),
+    ),
   ),
 
   large(

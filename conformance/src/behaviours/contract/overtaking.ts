@@ -18,11 +18,14 @@ import {
   set,
 } from "../../direct/records.js";
 import type { Case } from "../../suite/case.js";
-import { HOUR, MOMENT } from "../../suite/samples.js";
+import { HOUR, MOMENT, MOST_ITEMS } from "../../suite/samples.js";
 
 const [K, OTHER] = [key("k"), key("other")];
 /** Makes a commit so long that a short one may begin and end within it. */
 const PADDING: readonly Mutation[] = keys("none", 1100).map(remove);
+
+/** The longest step of a coarse clock. */
+const TICK: number = 20;
 
 /** Two calls that give one ttl to a key each. The follower says whether it saw what the leader did. */
 interface Pair {
@@ -121,12 +124,12 @@ async function clockOf(client: Client): Promise<() => number> {
   await client.apply([set(K, { ttl: HOUR })]);
   const start = performance.now();
   const then = Number((await client.get(K))?.expiresAt) - HOUR;
-  return () => then + Math.floor(performance.now() - start) - 1;
+  return () => then + Math.floor(performance.now() - start) - TICK;
 }
 
 /** The calls that say whether they found `K` live. Each comes to it after some other work. */
 function findersBy(client: Client): Record<string, () => Promise<boolean>> {
-  const names = [...keys("a", 30), K];
+  const names = [...keys("a", MOST_ITEMS - 1), K];
   return {
     write: async () => {
       const commits = names.map((name) => commit([set(name)], [check(name, "present")]));
@@ -152,23 +155,31 @@ function looksBy(client: Client, names: readonly string[]): Record<string, () =>
 
 /** That a call's reading of the clock holds against every write. */
 export const overtaking: readonly Case[] = [
-  direct("a call that sees another's change reads the clock no earlier", async (client, rival) => {
-    for (const [subject, pair] of Object.entries(pairsOf(rival, client))) {
-      await interleavings(async (overlap) => {
-        const version = randomUUID();
-        await client.apply([pair.before]);
-        const [, hasFollowed] = await slowed(
-          overlap(
-            () => pair.lead(version),
-            () => pair.follow(version),
-          ),
-        );
-        const [first, second] = await client.read(pair.dated);
-        const lead = Number(first?.expiresAt) - Number(second?.expiresAt);
-        assert.ok(!(hasFollowed && lead > 0), `The ttl of ${subject} starts ${lead} ms before it.`);
-      });
-    }
-  }),
+  large(
+    direct(
+      "a call that sees another's change reads the clock no earlier",
+      async (client, rival) => {
+        for (const [subject, pair] of Object.entries(pairsOf(rival, client))) {
+          await interleavings(async (overlap) => {
+            const version = randomUUID();
+            await client.apply([pair.before]);
+            const [, hasFollowed] = await slowed(
+              overlap(
+                () => pair.lead(version),
+                () => pair.follow(version),
+              ),
+            );
+            const [first, second] = await client.read(pair.dated);
+            const lead = Number(first?.expiresAt) - Number(second?.expiresAt);
+            assert.ok(
+              !(hasFollowed && lead > 0),
+              `The ttl of ${subject} starts ${lead} ms before it.`,
+            );
+          });
+        }
+      },
+    ),
+  ),
 
   direct("the last of a crowd on one key reads the clock last", async (client, rival) => {
     const marks = keys("mark", 8);
@@ -217,7 +228,7 @@ export const overtaking: readonly Case[] = [
             const justPassed = await clockOf(rival);
             await rival.apply([remove(K)]);
             const [wasLive] = await overlap(finds, () => {
-              stall(4);
+              stall(TICK + 4);
               return rival.apply([set(K, { ...NUMBER, expiresAt: justPassed() })]);
             });
             assert.ok(!wasLive, `A key was never live, and a racing ${member} found it so.`);
@@ -234,7 +245,8 @@ export const overtaking: readonly Case[] = [
         const others = keys("a", 2500);
         await client.apply(others.map((name) => set(name)));
         for (const [member, look] of Object.entries(looksBy(client, [...others, K]))) {
-          for (const lag of [0, 1, 2, 4]) {
+          // The turns by which the renewal starts after the look.
+          for (const lag of [-2, -1, 0, 1, 3]) {
             const expiry = deadlineIn(5 * MOMENT);
             await rival.apply([set(K, { ttl: 5 * MOMENT })]);
             const lapse = deadlineIn(5 * MOMENT + 2);
@@ -242,14 +254,17 @@ export const overtaking: readonly Case[] = [
             async function renewal(): Promise<boolean> {
               await turns(lag);
               await rival.apply([set(K)]);
-              const isInTime = expiry.remaining() > 2;
+              const isInTime = expiry.remaining() > TICK;
               if (!isOver) stall(lapse.remaining());
               return isInTime;
             }
-            const looking = look().finally(() => {
-              isOver = true;
-            });
-            const [isFound, isInTime] = await Promise.all([looking, renewal()]);
+            const renewing = renewal();
+            const looking = turns(-lag)
+              .then(look)
+              .finally(() => {
+                isOver = true;
+              });
+            const [isFound, isInTime] = await Promise.all([looking, renewing]);
             assert.ok(
               isFound || !isInTime,
               `A key was renewed in time, and a ${member} missed it.`,

@@ -11,7 +11,7 @@ import { interleavings } from "../../direct/interleavings.js";
 import { logging, readLog, readsOf } from "../../direct/moving.js";
 import { commit, keeping, keys, LONG_AGO, NUMBER, set, stateAt } from "../../direct/records.js";
 import type { Case } from "../../suite/case.js";
-import { HOUR, numbered } from "../../suite/samples.js";
+import { HOUR, MOST_ITEMS, numbered } from "../../suite/samples.js";
 
 /** A partition each. */
 const SPREAD: readonly string[] = numbered("k", 16);
@@ -24,6 +24,9 @@ const CHANGES: readonly Change[] = [
   ["write", SPREAD, BATCHES.write],
   ["increment", SPREAD, BATCHES.increment],
   ["expire", SPREAD, BATCHES.expire],
+  // A long call is still under way when a pause that began later has ended.
+  ["increment", CROWD.slice(0, MOST_ITEMS), BATCHES.increment],
+  ["expire", CROWD.slice(0, MOST_ITEMS), BATCHES.expire],
   ["evict", CROWD, (app, { length }, by) => app.evict?.(keeping(1, { limit: length }), by)],
 ];
 
@@ -40,7 +43,7 @@ export const pauses: readonly Case[] = [
           const attempt = async (): Promise<unknown> => call(app.connection, names, ample());
           await interleavings(async (overlap) => {
             const sets = names.map((name) => set(name, { ...NUMBER, ttl: HOUR }));
-            await app.write(names === CROWD ? [commit(sets)] : sets.map((one) => commit([one])));
+            await app.write(names === SPREAD ? sets.map((one) => commit([one])) : [commit(sets)]);
             const before = await reader.versions(names);
             const replaces = revision++;
             const pause = async (): Promise<boolean> =>

@@ -72,11 +72,11 @@ export interface Adapter {
  * **Expiry** is judged on the backend's clock, read after any wait for a lock. From `expiresAt` on,
  * an entry is absent to every method, swept or not: it has no version, does not count, and did not
  * exist. One reading of the clock judges all keys of a snapshot or a commit, and starts that
- * commit's every `ttl`. A snapshot's reading is taken with it, not when its rows have come. A write
- * goes by its reading until it commits, even if a read finds the key expired meanwhile. If another
- * call changes or reclaims one of its keys first, or a `writeNow` checks one, it must read the
- * clock and the key again. Any method may reclaim an expired entry, if it tests the expiry in the
- * step that deletes it and tells watchers.
+ * commit's every `ttl`. A look's reading is taken with its snapshot or just before, not when its
+ * rows have come. A write goes by its reading until it commits, even if a read finds the key
+ * expired meanwhile. If another call changes or reclaims one of its keys first, or a `writeNow`
+ * checks one, it must read the clock and the key again. Any method may reclaim an expired entry, if
+ * it tests the expiry in the step that deletes it and tells watchers.
  *
  * **Faults** are thrown as `KeygroveError`. From a method that writes, every code but
  * `OUTCOME_UNKNOWN` promises that nothing was or will be applied, and the Store may then send the
@@ -125,8 +125,8 @@ export interface Connection {
 
   /**
    * Releases what `connect` took, and nothing that the user passed in or another connection uses.
-   * Its watches and change logs are stopped first. Calls that it has given up on may still be in flight, and a
-   * `connect` may overlap this.
+   * Its watches and change logs are stopped first. Calls that the Store has given up on may still be
+   * in flight, and a `watch` among them is stopped afterwards. A `connect` may overlap this.
    */
   close(): Awaitable<void>;
 

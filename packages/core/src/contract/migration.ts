@@ -92,7 +92,8 @@ export interface Migration {
 
   /**
    * A log whose `read` gives every change that was committed before it was called, by anyone.
-   * Evictions count; reclaimed entries and fills need not. Several logs may be open, each with its own cursor.
+   * Evictions count; reclaimed entries and fills need not, but if given they come as promptly.
+   * Several logs may be open, each with its own cursor.
    */
   changeLog(): ChangeLog;
 }
