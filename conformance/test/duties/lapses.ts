@@ -9,7 +9,7 @@ export const lapses: Duty[] = [
     duty: "From expiresAt on, an entry is absent to every method",
     mistake: "keeps a count for each range until the next write",
     fails: LAPSE,
-    says: /The count is 36, and must be/,
+    says: /The count is 44, and must be/,
     flaw: () => {
       const tallies = new Map();
       return (sound) => {
