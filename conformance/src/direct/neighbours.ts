@@ -11,6 +11,7 @@ const [A, B, K] = [key("a"), key("b"), key("k")];
 
 /** What is left of a store name's 128 bytes after the random part. */
 const LONGEST_SUFFIX: number = 104;
+const LONGEST_FILE_NAME: number = 255;
 
 /** Ends of store names that a collation, a pattern, a prefix, an escape or a cut takes for equal. */
 export const LOOKALIKES: readonly (readonly [string, string])[] = [
@@ -41,7 +42,9 @@ export async function neighbourOf(
     await neighbour.closeAll();
     return neighbour;
   } catch (fault) {
-    const isRefused = fault instanceof KeygroveError && fault.code === "CONFIG";
+    // A file system refuses such a name by itself, with a fault that does not say why.
+    const fitsNoFile = encodeURIComponent(options.suffix ?? "").length > LONGEST_FILE_NAME;
+    const isRefused = fault instanceof KeygroveError && (fault.code === "CONFIG" || fitsNoFile);
     if (isRefused && !fault.message.includes("already holds keys")) return undefined;
     throw fault;
   }
