@@ -62,12 +62,10 @@ const INTERLUDES: readonly Treatment[] = [
   (names) => [renewing(names)],
   (names) => [renewing(names, HOUR)],
   (names, ttl) => [
-    writes.expire([ttl + 1, HOUR].flatMap((one) => names.map((name) => renew(name, { ttl: one })))),
+    writes.expire([ttl, HOUR].flatMap((one) => names.map((name) => renew(name, { ttl: one })))),
   ],
   (names, ttl) => [
-    writes.write(
-      [ttl + 1, HOUR].map((one) => commit(names.map((name) => set(name, { ttl: one })))),
-    ),
+    writes.write([ttl, HOUR].map((one) => commit(names.map((name) => set(name, { ttl: one }))))),
   ],
   (names) => [adding(names, HOUR)],
   (names) => [refused(names)],
