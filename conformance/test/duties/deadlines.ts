@@ -166,4 +166,17 @@ export const deadlines: Duty[] = [
       return write(commits);
     }),
   },
+  {
+    ...NOTHING_APPLIED,
+    mistake: "erases 5,500 keys at a time, and gives up between two pages",
+    fails: "an erase of long partitions",
+    flaw: around("erase", (_, ranges, deadline, sound) => {
+      const pages = inParts(namesIn(sound, ranges), 5500);
+      for (const names of pages) {
+        if (deadline.remaining() === 0) throw timedOut();
+        deleteAll(sound, names);
+      }
+      return pages.flat().length;
+    }),
+  },
 ];

@@ -3,12 +3,14 @@
 import type { Connection, Deadline, Migration } from "@keygrove/core/adapter";
 import { about, direct, large } from "../../direct/cases.js";
 import { answerOf, assertClaims, slotOf } from "../../direct/claims.js";
-import { ample, Client } from "../../direct/client.js";
+import { ample, Client, endingAfter } from "../../direct/client.js";
 import { observing } from "../../direct/interleavings.js";
 import { readsOf } from "../../direct/moving.js";
-import { commit, keys, set, stateAt } from "../../direct/records.js";
+import { between, commit, keys, set, stateAt } from "../../direct/records.js";
 import type { Case } from "../../suite/case.js";
-import { MIB, noise } from "../../suite/samples.js";
+import { MIB, noise, numbered } from "../../suite/samples.js";
+
+const LONGER_THAN_A_PAGE: number = 5500;
 
 /** Writes 60 MiB in 60 commits, runs `cutIn` once any is seen, and asserts that each answer is true. */
 async function assertTruthful(
@@ -53,4 +55,21 @@ export const halfway: readonly Case[] = [
       );
     },
   ),
+
+  about("erase")("an erase of long partitions says what it took in its time", async (client) => {
+    for (const asks of [1, 2, 3]) {
+      // New names each time, since an erase whose outcome is unknown may yet be applied.
+      const partitions = ["p", "q"].map((major) =>
+        numbered(`${asks}${major}/-/k`, LONGER_THAN_A_PAGE),
+      );
+      const ranges = [between(`${asks}p`, `${asks}r`)];
+      const commits = partitions.map((names) => commit(names.map((name) => set(name))));
+      await client.write(commits);
+      const answer = await answerOf(() => client.connection.erase?.(ranges, endingAfter(asks)));
+      await assertClaims(
+        client,
+        partitions.map((names, at) => ({ names, answer, before: commits[at]?.version })),
+      );
+    }
+  }),
 ].map(large);

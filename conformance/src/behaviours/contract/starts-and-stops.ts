@@ -1,5 +1,5 @@
 import { about, large } from "../../direct/cases.js";
-import { CHANGES_OF_KEYS } from "../../direct/changes.js";
+import { BATCHES, CHANGES_OF_KEYS, type ChangeOfKeys } from "../../direct/changes.js";
 import { answerOf } from "../../direct/claims.js";
 import { ample, Client } from "../../direct/client.js";
 import { interleavings, type Overlap } from "../../direct/interleavings.js";
@@ -12,11 +12,19 @@ import { Gate } from "../../suite/gate.js";
 
 const K: string = key("k");
 
+type Racer = readonly [member: keyof typeof CHANGES_OF_KEYS, call: ChangeOfKeys];
+
+const RACERS: readonly Racer[] = [
+  ...(Object.entries(CHANGES_OF_KEYS) as [Racer[0], ChangeOfKeys][]),
+  // The later commits of a write may land long after it has looked for a lease.
+  ["write", BATCHES.write],
+];
+
 /** Starts a watch or a log beside a change, in a new store: an earlier lease would have it logged anyway. */
 async function raceStart(
   context: Context,
   kind: "watch" | "migration",
-  member: keyof typeof CHANGES_OF_KEYS,
+  [member, call]: Racer,
   overlap: Overlap,
 ): Promise<void> {
   const { connect, closeAll, capabilities } = await context.another();
@@ -32,8 +40,7 @@ async function raceStart(
     const late = await observer.versions(names);
     return names.filter((_, at) => early[at] === before && late[at] !== before);
   }
-  const change = (): Promise<unknown> =>
-    answerOf(() => CHANGES_OF_KEYS[member](writer.connection, names, ample()));
+  const change = (): Promise<unknown> => answerOf(() => call(writer.connection, names, ample()));
   await overlap(
     () => change().finally(() => ended.open()),
     () =>
@@ -55,9 +62,9 @@ export const startsAndStops: readonly Case[] = [
         await context.closeAll();
         const connection = await context.connect();
         for (const kind of ["watch", "migration"] as const)
-          for (const member of ["write", "increment", "expire", "erase"] as const)
-            if (connection[kind] && connection[member])
-              await interleavings((overlap) => raceStart(context, kind, member, overlap));
+          for (const racer of RACERS)
+            if (connection[kind] && connection[racer[0]])
+              await interleavings((overlap) => raceStart(context, kind, racer, overlap));
       },
     ),
   ),
