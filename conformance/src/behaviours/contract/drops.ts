@@ -55,7 +55,7 @@ export const drops: readonly Case[] = [
     if (!client.connection.drop) return;
     const parts = [...WORDS, ...CHARACTERS];
     const names = [...namesOf(parts.map((part) => [part])), ...UNESCAPED_NAMES, LONGEST_NAME];
-    await client.write(names.map((name) => commit([set(name, { ttl: HOUR })])));
+    await client.write(names.map((name) => commit([set(name, { ttl: 9 * HOUR })])));
     await client.apply([set(K, { data: noise(2 * MIB) })]);
     await client.connection.drop(ample());
     await closeAll();
