@@ -1,6 +1,5 @@
 import assert from "node:assert/strict";
 import { setTimeout as sleep } from "node:timers/promises";
-import { KeygroveError } from "@keygrove/core";
 import {
   type Commit,
   type Connection,
@@ -9,6 +8,7 @@ import {
   type Scan,
   type StoreState,
 } from "@keygrove/core/adapter";
+import { answerOf, isMoved } from "../direct/claims.js";
 import { ample, WHOLE } from "../direct/client.js";
 import { commit, set } from "../direct/records.js";
 import { eventually, refuses } from "../suite/assertions.js";
@@ -45,10 +45,8 @@ function withStates(
 
 /** Asserts that the call is refused with `MOVED`, as a whole or in every slot. */
 async function assertRefused(member: string, call: () => unknown): Promise<void> {
-  const answer = await (async () => call())().catch((thrown: unknown) => thrown);
-  const isRefusal = (slot: unknown): boolean =>
-    slot instanceof KeygroveError && slot.code === "MOVED";
-  assert.ok([answer].flat().every(isRefusal), `${member} was not refused with MOVED: ${answer}`);
+  const answer = await answerOf(call);
+  assert.ok([answer].flat().every(isMoved), `${member} was not refused with MOVED: ${answer}`);
 }
 
 async function namesIn(migration: Migration): Promise<string[]> {

@@ -19,6 +19,12 @@ async function turnTo(moving: Migration, access: StoreState["access"]): Promise<
   return replaces + 1;
 }
 
+/** Gives a store that has no state one after another, each with a single call, so that it can race. */
+export function turning(moving: Migration): (access: StoreState["access"]) => Promise<boolean> {
+  let revision = 0;
+  return async (access) => moving.writeState(revision, stateAt(++revision, access), ample());
+}
+
 /** Pauses the store for `work`, and opens it again. */
 export async function whilePaused(
   { connection }: Client,

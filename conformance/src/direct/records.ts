@@ -21,6 +21,9 @@ export const LONG_AGO: number = 1000;
 /** A value that an increment can add to. */
 export const NUMBER = { kind: "json", data: "1" } as const;
 
+/** Names with a partition each, and so on several nodes. */
+export const SPREAD: readonly string[] = numbered("k", 16);
+
 /** A name in the one partition that the direct cases use, so that they suit every backend. */
 export function key(part: string): string {
   return `p/-/${part}`;

@@ -9,13 +9,11 @@ import { ample, Client, retrying } from "../../direct/client.js";
 import { turns } from "../../direct/interleavings.js";
 import { listening } from "../../direct/listener.js";
 import { assertLogged, logging, readsOf } from "../../direct/moving.js";
-import { commit, key, set, stateAt } from "../../direct/records.js";
+import { commit, key, SPREAD, set, stateAt } from "../../direct/records.js";
 import type { Case } from "../../suite/case.js";
 import { HOUR, numbered, times } from "../../suite/samples.js";
 
 const K: string = key("k");
-/** A partition each. */
-const SPREAD: readonly string[] = numbered("k", 16);
 
 /** Queues reads on the links to the nodes of these names. Their answers do not matter. */
 function backlog({ connection }: Client, names: readonly string[]): Promise<unknown> {

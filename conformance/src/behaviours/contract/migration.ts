@@ -1,18 +1,12 @@
 import assert from "node:assert/strict";
 import { setTimeout as sleep } from "node:timers/promises";
-import {
-  type Connection,
-  type Entry,
-  EVERYTHING,
-  type Migration,
-  type StoreState,
-} from "@keygrove/core/adapter";
+import { type Connection, type Entry, EVERYTHING, type Migration } from "@keygrove/core/adapter";
 import { assertData, assertOneCommit, assertSameList } from "../../direct/assertions.js";
 import { about, large } from "../../direct/cases.js";
 import { CHANGEABLE, changesBy } from "../../direct/changes.js";
 import { ample, Client, decoded, WHOLE } from "../../direct/client.js";
 import { interleavings, staggered, turns } from "../../direct/interleavings.js";
-import { logging, readsOf } from "../../direct/moving.js";
+import { logging, readsOf, turning } from "../../direct/moving.js";
 import { check, commit, key, keys, LONG_AGO, remove, set, stateAt } from "../../direct/records.js";
 import type { Case } from "../../suite/case.js";
 import { intercepted } from "../../suite/intercept.js";
@@ -237,9 +231,7 @@ export const migration: readonly Case[] = [
     const { sweep: _, ...changes } = changesBy(app);
     const [names, reader] = [keys("k", 6), new Client(readsOf(moving) as Connection)];
     await app.apply([set(key("last"), { ttl: 9 * HOUR })]);
-    let revision = 0;
-    const turn = (access: StoreState["access"]): unknown =>
-      moving.writeState(revision, stateAt(++revision, access), ample());
+    const turn = turning(moving);
     for (const change of Object.values(changes)) {
       await interleavings(async (overlap) => {
         await app.apply(names.map((name) => set(name, CHANGEABLE)));

@@ -56,15 +56,14 @@ function pairsOf(leader: Client, follower: Client): Record<string, Pair> {
       return outcome?.ok === true;
     },
   });
+  const overwriting = (padding: readonly Mutation[]): Pair =>
+    afterCommit(remove(K), set(K), async () => {
+      const outcome = await follower.commit(commit([set(K, { ttl: HOUR }), ...padding]));
+      return outcome.ok && outcome.existed[0] === true;
+    });
   return {
-    "a write after a write": afterCommit(remove(K), set(K), async () => {
-      const outcome = await follower.commit(commit([set(K, { ttl: HOUR })]));
-      return outcome.ok && outcome.existed[0] === true;
-    }),
-    "a long write after a write": afterCommit(remove(K), set(K), async () => {
-      const outcome = await follower.commit(commit([set(K, { ttl: HOUR }), ...PADDING]));
-      return outcome.ok && outcome.existed[0] === true;
-    }),
+    "a write after a write": overwriting([]),
+    "a long write after a write": overwriting(PADDING),
     "an expire after a write": afterCommit(
       remove(K),
       set(K),
@@ -145,8 +144,9 @@ function findersBy(client: Client): Record<string, () => Promise<boolean>> {
 /** The looks that say whether they found `K`, which comes last of the `names` that are stored. */
 function looksBy(client: Client, names: readonly string[]): Record<string, () => Promise<boolean>> {
   const checks = names.map((name) => check(name, "present"));
+  const padded = [...keys("none", 20_000), K];
   return {
-    read: async () => (await client.read([...keys("none", 20_000), K])).at(-1) !== undefined,
+    read: async () => (await client.read(padded)).at(-1) !== undefined,
     scan: async () => (await client.scan()).entries.length === names.length,
     count: async () => (await client.count()) === names.length,
     check: async () => (await client.commit(commit([], checks))).ok,

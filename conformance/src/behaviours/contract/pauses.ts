@@ -1,20 +1,27 @@
 // A pause reaches the nodes of a backend one after another, and a long call spans several requests.
 
 import assert from "node:assert/strict";
-import type { Connection, Migration, StoreState } from "@keygrove/core/adapter";
+import type { Connection, Migration } from "@keygrove/core/adapter";
 import { assertSameList } from "../../direct/assertions.js";
 import { about, large } from "../../direct/cases.js";
 import { BATCHES, type ChangeOfKeys } from "../../direct/changes.js";
 import { isMoved, slotOf } from "../../direct/claims.js";
 import { ample, Client } from "../../direct/client.js";
 import { interleavings } from "../../direct/interleavings.js";
-import { logging, readLog, readsOf } from "../../direct/moving.js";
-import { commit, keeping, keys, LONG_AGO, NUMBER, set, stateAt } from "../../direct/records.js";
+import { logging, readLog, readsOf, turning } from "../../direct/moving.js";
+import {
+  commit,
+  keeping,
+  keys,
+  LONG_AGO,
+  NUMBER,
+  SPREAD,
+  set,
+  stateAt,
+} from "../../direct/records.js";
 import type { Case } from "../../suite/case.js";
-import { HOUR, MOST_ITEMS, numbered } from "../../suite/samples.js";
+import { HOUR, MOST_ITEMS } from "../../suite/samples.js";
 
-/** A partition each. */
-const SPREAD: readonly string[] = numbered("k", 16);
 const CROWD: readonly string[] = keys("k", 1500);
 
 /** A call that changes all these keys, with one slot of its answer for each or one for all. */
@@ -75,10 +82,7 @@ export const pauses: readonly Case[] = [
   large(
     about("migration")("a sweep that a pause meets has ended by its answer", (client, app) =>
       logging(client, async (log) => {
-        const moving = client.connection.migration as Migration;
-        let revision = 0;
-        const turn = async (access: StoreState["access"]): Promise<boolean> =>
-          moving.writeState(revision, stateAt(++revision, access), ample());
+        const turn = turning(client.connection.migration as Migration);
         await interleavings(async (overlap) => {
           await app.apply(CROWD.map((name) => set(name, { expiresAt: LONG_AGO })));
           await readLog(log);
