@@ -9,20 +9,18 @@ import {
   quote,
   type StoreState,
 } from "@keygrove/core/adapter";
-import { ample, type Client } from "./client.js";
+import { ample, type Client, retrying } from "./client.js";
 import { stateAt } from "./records.js";
 
-/** Gives the store its next state, and says which revision that is. */
-async function turnTo(moving: Migration, access: StoreState["access"]): Promise<number> {
-  const replaces = (await moving.readState(ample())).state?.revision ?? 0;
-  await moving.writeState(replaces, stateAt(replaces + 1, access), ample());
-  return replaces + 1;
-}
-
-/** Gives a store that has no state one after another, each with a single call, so that it can race. */
-export function turning(moving: Migration): (access: StoreState["access"]) => Promise<boolean> {
-  let revision = 0;
-  return async (access) => moving.writeState(revision, stateAt(++revision, access), ample());
+/** Takes the store to `revision` from the one before. It is a single call, so that it can race. */
+export async function turnTo(
+  moving: Migration,
+  revision: number,
+  access: StoreState["access"],
+): Promise<void> {
+  const state = stateAt(revision, access);
+  const isStored = await retrying((by) => moving.writeState(revision - 1, state, by));
+  assert.ok(isStored, `The change to ${access}, or its repetition, was refused.`);
 }
 
 /** Pauses the store for `work`, and opens it again. */
@@ -31,8 +29,10 @@ export async function whilePaused(
   work: (moving: Migration, revision: number) => Awaitable<void>,
 ): Promise<void> {
   const moving = connection.migration as Migration;
-  await work(moving, await turnTo(moving, "paused"));
-  await turnTo(moving, "open");
+  const revision = ((await moving.readState(ample())).state?.revision ?? 0) + 1;
+  await turnTo(moving, revision, "paused");
+  await work(moving, revision);
+  await turnTo(moving, revision + 1, "open");
 }
 
 /** The reads that work whatever the store's access is, in the place of a connection's. */

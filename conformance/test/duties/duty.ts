@@ -25,6 +25,15 @@ export const around =
 
 export const turn = () => new Promise(setImmediate);
 
+/** Does `work` as if the store were open. */
+export function despiteState(sound, work: () => unknown) {
+  const { isClosed } = sound;
+  sound.isClosed = false;
+  const answer = work();
+  sound.isClosed = isClosed;
+  return answer;
+}
+
 export const timedOut = () => new KeygroveError("UNAVAILABLE", "Timed out.");
 
 /** The names that have been given an expiry, with the last instant, as an index would hold them. */

@@ -1,6 +1,5 @@
-import { key } from "../../src/direct/records.js";
 import { flawed, onMigration } from "../flaw-makers.js";
-import { type Duty, turn } from "./duty.js";
+import { around, type Duty, despiteState, turn } from "./duty.js";
 
 const onLog = (change) =>
   onMigration((sound) => ({
@@ -192,16 +191,10 @@ export const logs: Duty[] = [
     mistake: "reads the state without a lock, and deletes a round trip later",
     fails: "a sweep that a pause meets",
     says: /keys of a paused store/,
-    flaw: () => {
-      const swept = [];
-      return (sound) => ({
-        ...onLog(() => ({ read: () => swept.splice(0) }))()(sound),
-        async sweep() {
-          if (sound.isClosed) return 0;
-          await turn();
-          return swept.push(key("k000000"));
-        },
-      });
-    },
+    flaw: around("sweep", async (sweep, limit, _, sound) => {
+      if (sound.isClosed) return 0;
+      await turn();
+      return despiteState(sound, () => sweep(limit));
+    }),
   },
 ];

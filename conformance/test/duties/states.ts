@@ -1,6 +1,6 @@
 import { inParts } from "../../src/suite/samples.js";
 import { onMigration } from "../flaw-makers.js";
-import { around, type Duty, turn } from "./duty.js";
+import { around, type Duty, despiteState, turn } from "./duty.js";
 
 const checksThenFills = () => (connection) =>
   onMigration((sound) => ({
@@ -58,11 +58,7 @@ export const states: Duty[] = [
     flaw: around("increment", async (increment, increments, _, sound) => {
       sound.read([]);
       await turn();
-      const { isClosed } = sound;
-      sound.isClosed = false;
-      const answers = increment(increments);
-      sound.isClosed = isClosed;
-      return answers;
+      return despiteState(sound, () => increment(increments));
     }),
   },
   {

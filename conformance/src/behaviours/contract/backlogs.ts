@@ -1,15 +1,15 @@
 // On idle links, steps arrive in the order in which they were sent. Behind a backlog on one link they
 // come late, after what another connection began later, and at one node after the others.
 import assert from "node:assert/strict";
-import type { Connection, Migration, StoreState } from "@keygrove/core/adapter";
+import type { Connection, Migration } from "@keygrove/core/adapter";
 import { about, direct, large } from "../../direct/cases.js";
 import { CHANGEABLE, changesBy } from "../../direct/changes.js";
 import { answerOf, isMoved } from "../../direct/claims.js";
-import { ample, Client, retrying } from "../../direct/client.js";
+import { ample, Client } from "../../direct/client.js";
 import { turns } from "../../direct/interleavings.js";
 import { listening } from "../../direct/listener.js";
-import { assertLogged, logging, readsOf } from "../../direct/moving.js";
-import { commit, key, SPREAD, set, stateAt } from "../../direct/records.js";
+import { assertLogged, logging, readsOf, turnTo } from "../../direct/moving.js";
+import { commit, key, SPREAD, set } from "../../direct/records.js";
 import type { Case } from "../../suite/case.js";
 import { HOUR, numbered, times } from "../../suite/samples.js";
 
@@ -20,17 +20,7 @@ function backlog({ connection }: Client, names: readonly string[]): Promise<unkn
   return Promise.all(times(20, () => answerOf(() => connection.read(names, ample()))));
 }
 
-async function turn(
-  { connection }: Client,
-  revision: number,
-  access: StoreState["access"],
-): Promise<void> {
-  const state = stateAt(revision, access);
-  const isStored = await retrying((by) =>
-    connection.migration?.writeState(revision - 1, state, by),
-  );
-  assert.ok(isStored, `The change to ${access}, or its repetition, was refused.`);
-}
+const movingOf = ({ connection }: Client): Migration => connection.migration as Migration;
 
 /** How many of `SPREAD` are refused. */
 async function refusals(client: Client): Promise<number> {
@@ -49,16 +39,16 @@ export const backlogs: readonly Case[] = [
         const revision = 2 * at + 1;
         const late = Promise.all([
           backlog(client, [name]),
-          answerOf(() => turn(client, revision, "paused")),
+          answerOf(() => turnTo(movingOf(client), revision, "paused")),
         ]);
         await turns(2);
-        await turn(rival, revision, "paused");
+        await turnTo(movingOf(rival), revision, "paused");
         assert.equal(
           await refusals(rival),
           SPREAD.length,
           "A pause was answered before a node obeyed it.",
         );
-        await turn(rival, revision + 1, "open");
+        await turnTo(movingOf(rival), revision + 1, "open");
         await late;
         assert.equal(await refusals(rival), 0, "A node went back to an earlier state.");
       }
@@ -68,7 +58,7 @@ export const backlogs: readonly Case[] = [
   about("migration")(
     "a change whose last step comes late does not pass a pause",
     async (client, rival) => {
-      const reader = new Client(readsOf(rival.connection.migration as Migration) as Connection);
+      const reader = new Client(readsOf(movingOf(rival)) as Connection);
       const { sweep: _, ...changes } = changesBy(client);
       await client.apply([set(key("last"), { ttl: 9 * HOUR })]);
       let revision = 0;
@@ -80,7 +70,7 @@ export const backlogs: readonly Case[] = [
             turns(lag).then(() => backlog(client, [K])),
           ]);
           await turns(lag);
-          await turn(rival, ++revision, "paused");
+          await turnTo(movingOf(rival), ++revision, "paused");
           const atPause = await reader.versions([K]);
           await late;
           assert.deepEqual(
@@ -88,7 +78,7 @@ export const backlogs: readonly Case[] = [
             atPause,
             `A late ${kind} changed a paused store.`,
           );
-          await turn(rival, ++revision, "open");
+          await turnTo(movingOf(rival), ++revision, "open");
         }
       }
     },

@@ -6,7 +6,7 @@ import { about, large } from "../../direct/cases.js";
 import { CHANGEABLE, changesBy } from "../../direct/changes.js";
 import { ample, Client, decoded, WHOLE } from "../../direct/client.js";
 import { interleavings, staggered, turns } from "../../direct/interleavings.js";
-import { logging, readsOf, turning } from "../../direct/moving.js";
+import { logging, readsOf, turnTo } from "../../direct/moving.js";
 import { check, commit, key, keys, LONG_AGO, remove, set, stateAt } from "../../direct/records.js";
 import type { Case } from "../../suite/case.js";
 import { intercepted } from "../../suite/intercept.js";
@@ -74,7 +74,7 @@ export const migration: readonly Case[] = [
         const logged = (await attempt(() => log?.read(none)))?.answer;
         assert.ok(logged?.includes(K) ?? true, "A late read of the log left a change out.");
       });
-      await moving.writeState(0, stateAt(1, "closed"), ample());
+      await turnTo(moving, 1, "closed");
       const reading = await attempt(() => moving.readState(none));
       assert.ok(
         !reading || reading.answer.state,
@@ -117,7 +117,7 @@ export const migration: readonly Case[] = [
         const [meta, data] = [`{"m":"${textOf(65_528)}"}`, textOf(16 * MIB, "\0")];
         const content = { kind: "rich", data, meta, expiresAt: 8.64e15 - 1 } as const;
         const [version, names] = ["Vv_-".repeat(16), keys("k", 2000)];
-        await moving.writeState(0, stateAt(1, "closed"), ample());
+        await turnTo(moving, 1, "closed");
         const commits = [
           commit([set(LONGEST_NAME, content)], [], version),
           commit([set(key("a"), { expiresAt: LONG_AGO })]),
@@ -142,7 +142,7 @@ export const migration: readonly Case[] = [
   ),
 
   withMigration("fills of long values may share a version", async (moving) => {
-    await moving.writeState(0, stateAt(1, "closed"), ample());
+    await turnTo(moving, 1, "closed");
     const [names, text] = [keys("k", 3), noise(2 * MIB)];
     const copies = names.map((name, at) => commit([set(name, { data: text.slice(at) })], [], "v"));
     for (const some of [copies.slice(0, 1), copies.slice(1)]) await moving.fill(1, some, ample());
@@ -177,7 +177,7 @@ export const migration: readonly Case[] = [
       );
     let revision = 0;
     await interleavings(async (overlap) => {
-      await moving.writeState(revision, stateAt(++revision, "closed"), ample());
+      await turnTo(moving, ++revision, "closed");
       const [closed, open] = [revision, ++revision];
       const opening = async (): Promise<unknown> =>
         (await moving.writeState(closed, stateAt(open, "open"), ample())) && versionIn(moving);
@@ -202,7 +202,7 @@ export const migration: readonly Case[] = [
       await interleavings(async (overlap) => {
         // A partition each, since the nodes of a backend may open one after the other.
         const names = numbered(`k${revision}-`, 8);
-        await moving.writeState(revision, stateAt(++revision, "paused"), ample());
+        await turnTo(moving, ++revision, "paused");
         const [paused, open] = [revision, ++revision];
         const written = new Map<string, string>();
         async function create(name: string, lag: number): Promise<void> {
@@ -231,17 +231,17 @@ export const migration: readonly Case[] = [
     const { sweep: _, ...changes } = changesBy(app);
     const [names, reader] = [keys("k", 6), new Client(readsOf(moving) as Connection)];
     await app.apply([set(key("last"), { ttl: 9 * HOUR })]);
-    const turn = turning(moving);
+    let revision = 0;
     for (const change of Object.values(changes)) {
       await interleavings(async (overlap) => {
         await app.apply(names.map((name) => set(name, CHANGEABLE)));
         const [atPause] = await overlap(
-          async () => (await turn("paused")) && reader.versions(names),
+          () => turnTo(moving, ++revision, "paused").then(() => reader.versions(names)),
           // A turn apart, so that the pause meets each at another step. They may well be refused.
           () => staggered(names.length, (at) => change(names[at] as string).catch(() => {})),
         );
         assert.deepEqual(await reader.versions(names), atPause, "A key changed in a paused store.");
-        await turn("open");
+        await turnTo(moving, ++revision, "open");
       });
     }
   }),
@@ -263,7 +263,7 @@ export const migration: readonly Case[] = [
           const [isSeen] = await overlap(
             () => look().catch(() => false),
             async () => {
-              await moving.writeState(revision, stateAt(++revision, "closed"), ample());
+              await turnTo(moving, ++revision, "closed");
               await moving.fill(
                 revision,
                 [commit([set(K), set(lapsed, { expiresAt: LONG_AGO })])],
@@ -276,7 +276,7 @@ export const migration: readonly Case[] = [
             "A call was let in while the store was open, and answered once it was closed.",
           );
           await moving.fill(revision, [commit([remove(K), remove(lapsed)])], ample());
-          await moving.writeState(revision, stateAt(++revision, "open"), ample());
+          await turnTo(moving, ++revision, "open");
         });
       }
     },

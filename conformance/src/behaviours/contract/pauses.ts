@@ -8,7 +8,7 @@ import { BATCHES, type ChangeOfKeys } from "../../direct/changes.js";
 import { isMoved, slotOf } from "../../direct/claims.js";
 import { ample, Client } from "../../direct/client.js";
 import { interleavings } from "../../direct/interleavings.js";
-import { logging, readLog, readsOf, turning } from "../../direct/moving.js";
+import { logging, readLog, readsOf, turnTo } from "../../direct/moving.js";
 import {
   commit,
   keeping,
@@ -72,7 +72,7 @@ export const pauses: readonly Case[] = [
               (_, at) => isMoved(slotOf(answer, at)) && after[at] !== before[at],
             );
             assert.ok(!isWronglyRefused, `${member} was refused with MOVED, and changed a key.`);
-            await moving.writeState(revision, stateAt(++revision, "open"), ample());
+            await turnTo(moving, ++revision, "open");
           });
         }
       },
@@ -82,19 +82,20 @@ export const pauses: readonly Case[] = [
   large(
     about("migration")("a sweep that a pause meets has ended by its answer", (client, app) =>
       logging(client, async (log) => {
-        const turn = turning(client.connection.migration as Migration);
+        const moving = client.connection.migration as Migration;
+        let revision = 0;
         await interleavings(async (overlap) => {
           await app.apply(CROWD.map((name) => set(name, { expiresAt: LONG_AGO })));
           await readLog(log);
           // Only a log that has reclaimed entries shows when they went.
           const [atPause] = await overlap(
-            () => turn("paused").then(() => readLog(log)),
+            () => turnTo(moving, ++revision, "paused").then(() => readLog(log)),
             () => app.sweep(CROWD.length).catch(() => {}),
           );
           const [known, later] = [new Set(atPause ?? CROWD), await readLog(log)];
           const late = later?.filter((name) => !known.has(name)) ?? [];
           assert.ok(late.length === 0, `A sweep took ${late.length} keys of a paused store.`);
-          await turn("open");
+          await turnTo(moving, ++revision, "open");
         });
       }),
     ),
