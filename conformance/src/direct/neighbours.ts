@@ -11,7 +11,6 @@ const [A, B, K] = [key("a"), key("b"), key("k")];
 
 /** What is left of a store name's 128 bytes after the random part. */
 const LONGEST_SUFFIX: number = 104;
-const LONGEST_FILE_NAME: number = 255;
 
 /** Ends of store names that a collation, a pattern, a prefix, an escape or a cut takes for equal. */
 export const LOOKALIKES: readonly (readonly [string, string])[] = [
@@ -42,12 +41,17 @@ export async function neighbourOf(
     await neighbour.closeAll();
     return neighbour;
   } catch (fault) {
-    // A file system refuses such a name by itself, with a fault that does not say why.
-    const fitsNoFile = encodeURIComponent(options.suffix ?? "").length > LONGEST_FILE_NAME;
-    const isRefused = fault instanceof KeygroveError && (fault.code === "CONFIG" || fitsNoFile);
-    if (isRefused && !fault.message.includes("already holds keys")) return undefined;
+    if (isRefusedName(fault)) return undefined;
     throw fault;
   }
+}
+
+/** The adapter says so with `CONFIG`, or passes on the refusal of a file system. */
+function isRefusedName(fault: unknown): boolean {
+  if (!(fault instanceof KeygroveError) || fault.message.includes("already holds keys"))
+    return false;
+  const cause = fault.cause as NodeJS.ErrnoException | undefined;
+  return fault.code === "CONFIG" || cause?.code === "ENAMETOOLONG";
 }
 
 /** Asserts that no member of `actor` sees or changes what `bystander` holds under the same names. */
