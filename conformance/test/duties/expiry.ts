@@ -253,4 +253,25 @@ export const expiry: Duty[] = [
       })();
     },
   },
+  {
+    duty: "A sweep says 0 only if no expired entry is left",
+    mistake: "goes on in its index from the last key that it took",
+    fails: "a sweep goes back for a key",
+    says: /A sweep said 0, and left a key/,
+    flaw: () => (sound) => {
+      const index = new Map();
+      let cursor = 0;
+      return {
+        write: indexingExpiry(sound, index),
+        sweep() {
+          const due = [...index].filter(([, at]) => at > cursor && at <= Date.now());
+          cursor = Math.max(cursor, ...due.map(([, at]) => at));
+          return deleteAll(
+            sound,
+            due.map(([name]) => name),
+          );
+        },
+      };
+    },
+  },
 ];

@@ -252,4 +252,18 @@ export const members: Duty[] = [
       return deleteAll(sound, names);
     }),
   },
+  {
+    duty: "After a decline, all later changes of that name are declined",
+    mistake: "declines a large row only once its ifVersion has held",
+    fails: "may change several times in one call",
+    says: /an answer after a decline/,
+    flaw: around("expire", (expire, changes, _, sound) =>
+      changes.map((change) => {
+        const { data, version } = sound.readNow(change.name);
+        return data.length > 2 ** 20 && version === change.ifVersion
+          ? undefined
+          : expire([change])[0];
+      }),
+    ),
+  },
 ];

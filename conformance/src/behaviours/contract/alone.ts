@@ -1,5 +1,5 @@
 // Most calls have one item, and many adapters have a shorter path, or a cache, for just those.
-import type { Content } from "@keygrove/core/adapter";
+import type { Content, Mutation } from "@keygrove/core/adapter";
 import { modelled } from "../../contract-model/cases.js";
 import { namesOf, UNESCAPED_NAMES } from "../../contract-model/names.js";
 import * as reads from "../../contract-model/reads.js";
@@ -59,4 +59,36 @@ export const alone: readonly Case[] = [
       }
     }
   }),
+
+  {
+    ...modelled("any key's expiry may change several times in one call", async (subject) => {
+      const expiries = [{ ttl: HOUR }, { expiresAt: Date.now() + 2 * HOUR }, {}];
+      const long = noise(2 * MIB);
+      // An adapter may decline by the key or by the change, and must then decline the rest.
+      const held: Mutation[] = [
+        ...[5, 70_000, long.length].map((size) => set(key("k"), { data: long.slice(-size) })),
+        set(key("k"), { kind: "bytes", data: Uint8Array.of(0, 255), ttl: HOUR }),
+        set(key("k"), { meta: `{"m":"${long.slice(-65_000)}"}` }),
+        set(key(long.slice(-2040))),
+      ];
+      for (const mutation of held) {
+        for (const first of expiries.keys()) {
+          const stored = commit([mutation]);
+          let { version } = stored;
+          const changes = expiries.map((_, at) => {
+            const expiry = expiries[(first + at) % expiries.length];
+            const change = renew(mutation.name, { ...expiry, ifVersion: version });
+            version = change.version;
+            return change;
+          });
+          await subject.performAll([
+            writes.write([stored]),
+            writes.expire(changes),
+            reads.read([mutation.name]),
+          ]);
+        }
+      }
+    }),
+    member: "expire",
+  },
 ];

@@ -136,4 +136,17 @@ export const evict: readonly Case[] = [
       }
     },
   ),
+
+  about("evict")("a sweep goes back for a key that comes before those it took", async (client) => {
+    await client.apply([set(key("last"), { ttl: HOUR })]);
+    for (const [at, name] of keys("k", 4).toReversed().entries()) {
+      const expiresAt = LONG_AGO - at;
+      await client.apply([set(name)]);
+      const [isChanged] = at % 2 ? await client.expire([renew(name, { expiresAt })]) : [];
+      if (!isChanged) await client.apply([set(name, { expiresAt })]);
+      await client.sweepAll();
+      // Only an eviction shows an expired entry.
+      assert.equal(await client.evictAll({ keep: 1 }), 0, "A sweep said 0, and left a key.");
+    }
+  }),
 ];
