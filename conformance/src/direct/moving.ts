@@ -12,6 +12,11 @@ import {
 import { ample, type Client, retrying } from "./client.js";
 import { stateAt } from "./records.js";
 
+/** The `migration` of a connection that is known to have one. */
+export function movingOf({ connection }: Client): Migration {
+  return connection.migration as Migration;
+}
+
 /** Takes the store to `revision` from the one before. It is a single call, so that it can race. */
 export async function turnTo(
   moving: Migration,
@@ -25,10 +30,10 @@ export async function turnTo(
 
 /** Pauses the store for `work`, and opens it again. */
 export async function whilePaused(
-  { connection }: Client,
+  client: Client,
   work: (moving: Migration, revision: number) => Awaitable<void>,
 ): Promise<void> {
-  const moving = connection.migration as Migration;
+  const moving = movingOf(client);
   const revision = ((await moving.readState(ample())).state?.revision ?? 0) + 1;
   await turnTo(moving, revision, "paused");
   await work(moving, revision);
@@ -59,9 +64,18 @@ export async function logging<T>(
 
 /** Renews the lease and reads the log. After a gap it starts the log again, and gives undefined. */
 export async function readLog(log: ChangeLog | undefined): Promise<readonly string[] | undefined> {
-  const logged = (await log?.renew(ample())) ? await log?.read(ample()) : undefined;
-  if (logged === undefined) await log?.start(ample());
-  return logged;
+  return (await log?.renew(ample())) ? readLogNow(log) : restart(log);
+}
+
+/** `readLog` for a race, in which a renewal would give the other call time to end. */
+export async function readLogNow(
+  log: ChangeLog | undefined,
+): Promise<readonly string[] | undefined> {
+  return (await log?.read(ample())) ?? restart(log);
+}
+
+async function restart(log: ChangeLog | undefined): Promise<undefined> {
+  await log?.start(ample());
 }
 
 /** Asserts that the next read of the log has these names, or says that it cannot give them all. */

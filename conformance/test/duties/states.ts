@@ -162,4 +162,17 @@ export const states: Duty[] = [
       }))();
     },
   },
+  {
+    duty: "writeState gives true if the present state has its revision and note",
+    mistake: "says false when it loses a race, without a look at the winner",
+    fails: "races its own repetition",
+    says: /or its repetition, was refused/,
+    flaw: onMigration((sound) => ({
+      async writeState(replaces, state) {
+        const seen = sound.readState().state;
+        await turn();
+        return sound.readState().state === seen && sound.writeState(replaces, state);
+      },
+    })),
+  },
 ];

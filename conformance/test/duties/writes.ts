@@ -192,4 +192,30 @@ export const writes: Duty[] = [
       });
     },
   },
+  {
+    duty: "A commit sees those before it",
+    mistake: "keeps the refusals of an attempt that it has to repeat",
+    fails: "go by its last attempt",
+    says: /an attempt that was undone/,
+    flaw: around("write", async (write, commits) => {
+      const [first, second] = commits;
+      const wouldHold = second && write([{ ...first, mutations: [] }])[0].ok;
+      await turn();
+      if (!wouldHold) return write(commits);
+      return [...write([first]), { ok: false, conflicts: [second.checks[0].name] }];
+    }),
+  },
+  {
+    duty: "A commit is atomic",
+    mistake: "drops the delete of a key that it has found absent",
+    fails: "delete each other's key",
+    says: /each leave one key left 2/,
+    flaw: around("write", async (write, [commit], _, sound) => {
+      const mutations = commit.mutations.filter(
+        ({ name, content }) => content || sound.readNow(name),
+      );
+      await turn();
+      return write([{ ...commit, mutations }]);
+    }),
+  },
 ];

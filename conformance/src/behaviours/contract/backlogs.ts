@@ -1,14 +1,14 @@
 // On idle links, steps arrive in the order in which they were sent. Behind a backlog on one link they
 // come late, after what another connection began later, and at one node after the others.
 import assert from "node:assert/strict";
-import type { Connection, Migration } from "@keygrove/core/adapter";
+import type { Connection } from "@keygrove/core/adapter";
 import { about, direct, large } from "../../direct/cases.js";
 import { CHANGEABLE, changesBy } from "../../direct/changes.js";
 import { answerOf, isMoved } from "../../direct/claims.js";
 import { ample, Client } from "../../direct/client.js";
 import { turns } from "../../direct/interleavings.js";
 import { listening } from "../../direct/listener.js";
-import { assertLogged, logging, readsOf, turnTo } from "../../direct/moving.js";
+import { assertLogged, logging, movingOf, readsOf, turnTo } from "../../direct/moving.js";
 import { commit, key, SPREAD, set } from "../../direct/records.js";
 import type { Case } from "../../suite/case.js";
 import { HOUR, numbered, times } from "../../suite/samples.js";
@@ -19,8 +19,6 @@ const K: string = key("k");
 function backlog({ connection }: Client, names: readonly string[]): Promise<unknown> {
   return Promise.all(times(20, () => answerOf(() => connection.read(names, ample()))));
 }
-
-const movingOf = ({ connection }: Client): Migration => connection.migration as Migration;
 
 /** How many of `SPREAD` are refused. */
 async function refusals(client: Client): Promise<number> {

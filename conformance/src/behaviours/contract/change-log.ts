@@ -5,7 +5,7 @@ import { CHANGEABLE, changesBy } from "../../direct/changes.js";
 import { ample, Client } from "../../direct/client.js";
 import { interleavings, observing } from "../../direct/interleavings.js";
 import { listening } from "../../direct/listener.js";
-import { assertLogged, logging, readLog } from "../../direct/moving.js";
+import { assertLogged, logging, readLog, readLogNow } from "../../direct/moving.js";
 import { add, between, key, keys, PARTITION, remove, renew, set } from "../../direct/records.js";
 import type { Case } from "../../suite/case.js";
 import { HOUR, LONGEST_NAME, times } from "../../suite/samples.js";
@@ -148,11 +148,9 @@ export const changeLog: readonly Case[] = [
             await readLog(log);
             async function look(): Promise<void> {
               const [version] = await reader.versions([K]);
-              // Straight to the read, since a renewal would give the log time to catch up.
-              const logged = version === before ? [K] : await log?.read(ample());
-              if (!logged) return log?.start(ample());
+              const logged = version === before ? undefined : await readLogNow(log);
               assert.ok(
-                logged.includes(K),
+                logged?.includes(K) ?? true,
                 `The ${kind} of a key was seen, and is not in the log.`,
               );
             }

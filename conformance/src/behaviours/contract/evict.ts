@@ -57,14 +57,10 @@ export const evict: readonly Case[] = [
   }),
 
   about("evict")("evict spares by the start of the meta, which is no pattern", async (client) => {
-    const sparedMetaStart = '{"a_b.%":';
-    const metas = [
-      '{"a_b.%":"1"}',
-      '{"axb.%":"1"}',
-      '{"a_bx%":"1"}',
-      '{"A_B.%":"1"}',
-      '{"x":{"a_b.%":1}}',
-    ];
+    const word = String.raw`a_b.%\\(c*)[d]`;
+    const sparedMetaStart = `{"${word}":`;
+    const words = [word, ...[..."_.%*"].map((sign) => word.replace(sign, "x")), word.toUpperCase()];
+    const metas = [...words.map((one) => `{"${one}":"1"}`), `{"x":${sparedMetaStart}1}}`];
     const names = keys("k", metas.length);
     const spared = keys("s", 60);
     // A long meta may be stored apart from its row.

@@ -25,7 +25,14 @@ function valuesOf(size: number): Pick<Content, "kind" | "data">[] {
     { kind: "text", data: textOf(size, "\0") },
     { kind: "json", data: `"${textOf(size - 2)}"` },
     { kind: "rich", data: `"${noise(size - 2)}"` },
-    { kind: "bytes", data: new TextEncoder().encode(noise(size)).map((byte) => byte * 4) },
+    // A view that starts inside its buffer.
+    {
+      kind: "bytes",
+      data: new TextEncoder()
+        .encode(noise(size + 7))
+        .map((byte) => byte * 4)
+        .subarray(7),
+    },
   ];
 }
 

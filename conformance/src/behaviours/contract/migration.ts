@@ -6,7 +6,7 @@ import { about, large } from "../../direct/cases.js";
 import { CHANGEABLE, changesBy } from "../../direct/changes.js";
 import { ample, Client, decoded, WHOLE } from "../../direct/client.js";
 import { interleavings, staggered, turns } from "../../direct/interleavings.js";
-import { logging, readsOf, turnTo } from "../../direct/moving.js";
+import { logging, movingOf, readsOf, turnTo } from "../../direct/moving.js";
 import { check, commit, key, keys, LONG_AGO, remove, set, stateAt } from "../../direct/records.js";
 import type { Case } from "../../suite/case.js";
 import { intercepted } from "../../suite/intercept.js";
@@ -26,9 +26,7 @@ function withMigration(
   name: string,
   run: (migration: Migration, app: Client) => Promise<void>,
 ): Case {
-  return about("migration")(name, (client, app) =>
-    run(client.connection.migration as Migration, app),
-  );
+  return about("migration")(name, (client, app) => run(movingOf(client), app));
 }
 
 /** `Connection.migration` at its limits. The behaviour "the state of a store" has its plain rules. */
@@ -53,6 +51,20 @@ export const migration: readonly Case[] = [
       "A new state was taken for a retry.",
     );
   }),
+
+  about("migration")(
+    "a state that races its own repetition is stored for both",
+    async (client, rival) => {
+      let revision = 0;
+      await interleavings(async (overlap) => {
+        revision++;
+        await overlap(
+          () => turnTo(movingOf(client), revision, "open"),
+          () => turnTo(movingOf(rival), revision, "open"),
+        );
+      });
+    },
+  ),
 
   withMigration("a state whose note only looks the same is no repeat", async (moving) => {
     const state = { ...stateAt(1, "open"), note: "aB".padStart(1022, "n") };
@@ -145,7 +157,8 @@ export const migration: readonly Case[] = [
     await turnTo(moving, 1, "closed");
     const [names, text] = [keys("k", 3), noise(2 * MIB)];
     const copies = names.map((name, at) => commit([set(name, { data: text.slice(at) })], [], "v"));
-    for (const some of [copies.slice(0, 1), copies.slice(1)]) await moving.fill(1, some, ample());
+    // The first comes again, as it does after a fault.
+    for (const some of [copies.slice(0, 1), copies]) await moving.fill(1, some, ample());
     const entries = await new Client(readsOf(moving) as Connection).read(names);
     for (const [at, name] of names.entries()) assertData(name, entries[at], text.slice(at));
   }),

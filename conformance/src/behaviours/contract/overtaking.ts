@@ -18,11 +18,18 @@ import {
   set,
 } from "../../direct/records.js";
 import type { Case } from "../../suite/case.js";
-import { HOUR, MOMENT, MOST_ITEMS } from "../../suite/samples.js";
+import { HOUR, MOMENT, MOST_ITEMS, times } from "../../suite/samples.js";
 
 const [K, OTHER] = [key("k"), key("other")];
 /** Makes a commit so long that a short one may begin and end within it. */
 const PADDING: readonly Mutation[] = keys("none", 1100).map(remove);
+
+/** The turn at which each call starts. One that has to try again may be overtaken by a later one. */
+const CROWDS: readonly (readonly number[])[] = [
+  ...times(8, (round) => times(8, (at) => at * (round % 4))),
+  // In a large crowd the last to start also tends to end last, which hides the order of the rest.
+  ...times(10, (lag) => [0, 0, 1 + lag]),
+];
 
 /** The longest step of a coarse clock. */
 const TICK: number = 20;
@@ -182,14 +189,13 @@ export const overtaking: readonly Case[] = [
   ),
 
   direct("the last of a crowd on one key reads the clock last", async (client, rival) => {
-    const marks = keys("mark", 8);
-    for (let round = 0; round < 16; round++) {
+    for (const [round, lags] of [...CROWDS, ...CROWDS].entries()) {
+      const marks = keys("mark", lags.length);
       await client.apply([set(K)]);
       async function change(at: number): Promise<unknown> {
         const writer = at % 2 ? rival : client;
-        // One that has to try again may be overtaken by one that starts later.
-        await turns(at * (round % 4));
-        if (round >= 8 && at % 3 === 1) return writer.expire([renew(K, { ttl: HOUR })]);
+        await turns(lags[at] as number);
+        if (round >= CROWDS.length && at % 3 === 1) return writer.expire([renew(K, { ttl: HOUR })]);
         return writer.apply([K, marks[at] as string].map((name) => set(name, { ttl: HOUR })));
       }
       await slowed(Promise.all(marks.map((_, at) => change(at))));

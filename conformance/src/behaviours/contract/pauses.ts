@@ -1,14 +1,14 @@
 // A pause reaches the nodes of a backend one after another, and a long call spans several requests.
 
 import assert from "node:assert/strict";
-import type { Connection, Migration } from "@keygrove/core/adapter";
+import type { Connection } from "@keygrove/core/adapter";
 import { assertSameList } from "../../direct/assertions.js";
 import { about, large } from "../../direct/cases.js";
 import { BATCHES, type ChangeOfKeys } from "../../direct/changes.js";
 import { isMoved, slotOf } from "../../direct/claims.js";
 import { ample, Client } from "../../direct/client.js";
 import { interleavings } from "../../direct/interleavings.js";
-import { logging, readLog, readsOf, turnTo } from "../../direct/moving.js";
+import { logging, movingOf, readLog, readLogNow, readsOf, turnTo } from "../../direct/moving.js";
 import {
   commit,
   keeping,
@@ -43,7 +43,7 @@ export const pauses: readonly Case[] = [
     about("migration")(
       "a pause that is answered holds on every node, and MOVED is true",
       async (client, app) => {
-        const moving = client.connection.migration as Migration;
+        const moving = movingOf(client);
         const reader = new Client(readsOf(moving) as Connection);
         let revision = 0;
         for (const [member, names, call] of CHANGES.filter(([one]) => app.connection[one])) {
@@ -82,14 +82,14 @@ export const pauses: readonly Case[] = [
   large(
     about("migration")("a sweep that a pause meets has ended by its answer", (client, app) =>
       logging(client, async (log) => {
-        const moving = client.connection.migration as Migration;
+        const moving = movingOf(client);
         let revision = 0;
         await interleavings(async (overlap) => {
           await app.apply(CROWD.map((name) => set(name, { expiresAt: LONG_AGO })));
           await readLog(log);
           // Only a log that has reclaimed entries shows when they went.
           const [atPause] = await overlap(
-            () => turnTo(moving, ++revision, "paused").then(() => readLog(log)),
+            () => turnTo(moving, ++revision, "paused").then(() => readLogNow(log)),
             () => app.sweep(CROWD.length).catch(() => {}),
           );
           const [known, later] = [new Set(atPause ?? CROWD), await readLog(log)];

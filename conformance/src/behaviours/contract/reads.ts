@@ -10,9 +10,9 @@ import { HOUR, MIB, times } from "../../suite/samples.js";
 
 const letters = (start: string, end: string) => between(key(start), key(end));
 
-/** Stores `a` to `e`, each with 1,000 bytes. */
-function storeLetters(client: Client): Promise<string> {
-  return client.apply([..."abcde"].map((part) => set(key(part), { data: part.repeat(1000) })));
+/** Stores `a` to `e`, each with `size` bytes. */
+function storeLetters(client: Client, size: number = 1000): Promise<string> {
+  return client.apply([..."abcde"].map((part) => set(key(part), { data: part.repeat(size) })));
 }
 
 /** The letters of a page run together, with "…" if there are more. */
@@ -140,6 +140,10 @@ export const reads: readonly Case[] = [
     assert.equal(await spelled(client, { ranges, limit: 2 }), "ac…");
     assert.equal(await spelled(client, { ranges, limit: 3, reverse: true }), "edc…");
     assert.equal(await spelled(client, { ranges, maxBytes: 2500 }), "acd…");
+    // A long value may be stored apart from its row, and counts all the same.
+    await storeLetters(client, MIB);
+    assert.equal(await spelled(client, { maxBytes: 2.5 * MIB }), "abc…");
+    assert.equal(await spelled(client, { maxBytes: 2.5 * MIB, reverse: true }), "edc…");
   }),
 
   direct("expired entries use up neither limit nor maxBytes", async (client) => {

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { randomUUID } from "node:crypto";
-import type { Mutation, Range, Scan } from "@keygrove/core/adapter";
+import type { Entry, Mutation, Range, Scan } from "@keygrove/core/adapter";
 import { assertData, assertOneCommit } from "../../direct/assertions.js";
 import { direct, large } from "../../direct/cases.js";
 import type { Client } from "../../direct/client.js";
@@ -80,13 +80,25 @@ export const snapshots: readonly Case[] = [
 
   large(
     direct("a long value and its version are from one snapshot", async (client, rival) => {
-      const looks = [() => client.get(key("k")), async () => (await client.scan()).entries[0]];
+      const looks = [
+        () => client.read([FIRST]),
+        // The long value may be fetched apart from the short one.
+        () => client.read([FIRST, LAST]),
+        async () => (await client.scan()).entries,
+      ];
       const overwrite = (version: string = randomUUID()): Promise<unknown> =>
-        rival.commit(commit([set(key("k"), { data: version.repeat(16_000) })], [], version));
+        rival.commit(
+          commit([set(FIRST, { data: version.repeat(16_000) }), set(LAST)], [], version),
+        );
       await overwrite();
       for (const look of looks) {
         await interleavings(async (overlap) => {
-          const [entry] = await overlap(look, overwrite);
+          const [entries] = await overlap<readonly (Entry | undefined)[], unknown>(look, overwrite);
+          const [entry] = entries;
+          assertOneCommit(
+            "A look at a long value",
+            entries.map((one) => one?.version),
+          );
           assertData("A look beside an overwrite", entry, entry?.version.repeat(16_000) ?? "");
         });
       }

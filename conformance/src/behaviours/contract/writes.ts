@@ -165,6 +165,20 @@ export const writes: readonly Case[] = [
     }
   }),
 
+  direct("of two commits that delete each other's key, one comes last", async (client, rival) => {
+    for (const prepare of [remove, set]) {
+      await interleavings(async (overlap) => {
+        await client.apply([prepare(A), prepare(B)]);
+        await overlap(
+          () => client.apply([set(A), remove(B)]),
+          () => rival.apply([set(B), remove(A)]),
+        );
+        const { length } = await client.names();
+        assert.equal(length, 1, `Two commits that each leave one key left ${length}.`);
+      });
+    }
+  }),
+
   direct("a checked commit does not overwrite a plain one that it races", async (client, rival) => {
     await interleavings(async (overlap) => {
       const version = await client.apply([set(K)]);
@@ -192,6 +206,28 @@ export const writes: readonly Case[] = [
         "A commit was refused although its checks held.",
       );
     });
+  }),
+
+  direct("commits that build on one that races go by its last attempt", async (client, rival) => {
+    for (const [prepare, change] of [
+      [remove, set],
+      [set, remove],
+    ] as const) {
+      await interleavings(async (overlap) => {
+        await client.apply([remove(A), remove(B), prepare(K)]);
+        const either = [
+          commit([set(A)], [check(K, "absent")]),
+          commit([set(B)], [check(A, "absent")]),
+        ];
+        const [outcomes] = await overlap(
+          () => client.write(either),
+          () => rival.apply([change(K)]),
+        );
+        const applied = outcomes.map(({ ok }) => ok);
+        assert.notEqual(applied[0], applied[1], "A commit went by an attempt that was undone.");
+        assert.deepEqual((await client.read([A, B])).map(Boolean), applied);
+      });
+    }
   }),
 
   direct("a commit of checks alone judges them at one instant", async (client, rival) => {
