@@ -189,7 +189,7 @@ export const logs: Duty[] = [
   {
     duty: "A sweep deletes nothing once a pause is answered",
     mistake: "reads the state without a lock, and deletes a round trip later",
-    fails: "a sweep that a pause meets",
+    fails: "an eviction that a pause meets",
     says: /keys of a paused store/,
     flaw: around("sweep", async (sweep, limit, _, sound) => {
       if (sound.isClosed) return 0;

@@ -171,4 +171,16 @@ export const longCalls: Duty[] = [
       });
     },
   },
+  {
+    duty: "A commit is atomic with its checks",
+    mistake: "lets a lone set skip the lock that a long commit holds",
+    fails: "with every short change of its key",
+    says: /overwrote the set of a key/,
+    flaw: around("write", async (write, [commit]) => {
+      if (commit.mutations.length === 1) return write([commit]);
+      const [verdict] = write([{ ...commit, mutations: [] }]);
+      await turn();
+      return verdict.ok ? write([{ ...commit, checks: [] }]) : [verdict];
+    }),
+  },
 ];

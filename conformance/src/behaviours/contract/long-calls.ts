@@ -5,6 +5,7 @@ import type { Commit, Connection, Migration, Mutation } from "@keygrove/core/ada
 import { Random } from "../../contract-model/random.js";
 import { assertData, assertOneCommit } from "../../direct/assertions.js";
 import { about, direct, large } from "../../direct/cases.js";
+import { CHANGEABLE, changesBy } from "../../direct/changes.js";
 import { ample, Client } from "../../direct/client.js";
 import { interleavings, observing, stall, turns } from "../../direct/interleavings.js";
 import { readsOf } from "../../direct/moving.js";
@@ -116,6 +117,25 @@ export const longCalls: readonly Case[] = [
       );
       assert.ok(!(ok && wasDeleted), "Two commits replaced one version of a key.");
     });
+  }),
+
+  direct("a long commit takes turns with every short change of its key", async (client, rival) => {
+    const { sweep: _, ...changes } = changesBy(rival);
+    const mutations = [...keys("k", 600).map((name) => set(name)), set(Z, CHANGEABLE)];
+    await client.apply([set(key("last"), { ttl: 9 * HOUR })]);
+    for (const [kind, change] of Object.entries(changes)) {
+      await interleavings(async (overlap) => {
+        const version = await client.apply([set(Z, CHANGEABLE)]);
+        const long = commit(mutations, [check(Z, { version })]);
+        // Before the commit it fails the check, and after it it replaces the version.
+        const [, isChanged] = await overlap(
+          () => client.commit(long),
+          () => change(Z),
+        );
+        const isLost = isChanged && (await client.get(Z))?.version === long.version;
+        assert.ok(!isLost, `A long commit overwrote the ${kind} of a key that it checked.`);
+      });
+    }
   }),
 
   direct("long calls on different keys do not mix", async (client, rival, context) => {

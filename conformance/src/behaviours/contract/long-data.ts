@@ -90,17 +90,27 @@ export const longData: readonly Case[] = [
   ),
 
   direct("a read and a scan of 20 MiB are each one snapshot", async (client, rival) => {
-    const [first, last, names] = [key("a"), key("z"), keys("k", 10)];
-    const rewrite = async (): Promise<void> => void (await rival.apply([set(first), set(last)]));
-    await client.apply([first, ...names, last].map((name) => set(name, { data: noise(2 * MIB) })));
-    await rewrite();
-    const looks = [
-      () => client.read([first, ...names, last]),
-      async () => (await client.scan()).entries,
+    const [first, last] = [key("a"), key("z")];
+    const rewrite = (): Promise<string> => rival.apply([set(first), set(last)]);
+    // A reply is cut by the size of its rows, and the longest values may be stored apart from those.
+    const values: Pick<Content, "kind" | "data">[] = [
+      { kind: "text", data: noise(2 * MIB) },
+      { kind: "bytes", data: new TextEncoder().encode(noise(MIB / 4)) },
     ];
-    for (const look of looks) {
-      const entries = await observing<readonly (Entry | undefined)[]>(look, rewrite);
-      assertOneCommit("A long look", [entries[0]?.version, entries.at(-1)?.version]);
+    for (const value of values) {
+      const names = keys("k", (20 * MIB) / value.data.length);
+      await client.apply([first, ...names, last].map((name) => set(name, value)));
+      const looks: (() => Promise<readonly (Entry | undefined)[]>)[] = [
+        () => client.read([first, ...names, last]),
+        async () => (await client.scan()).entries,
+      ];
+      for (const look of looks) {
+        const version = await rewrite();
+        assert.equal((await look()).at(-1)?.version, version, "A long look missed a write.");
+        const entries = await observing(look, async () => void (await rewrite()));
+        assertOneCommit("A long look", [entries[0]?.version, entries.at(-1)?.version]);
+      }
+      await client.apply(names.map(remove));
     }
   }),
 

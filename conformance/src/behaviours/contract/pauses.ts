@@ -1,7 +1,7 @@
 // A pause reaches the nodes of a backend one after another, and a long call spans several requests.
 
 import assert from "node:assert/strict";
-import type { Connection } from "@keygrove/core/adapter";
+import type { Connection, Content } from "@keygrove/core/adapter";
 import { assertSameList } from "../../direct/assertions.js";
 import { about, large } from "../../direct/cases.js";
 import { BATCHES, type ChangeOfKeys } from "../../direct/changes.js";
@@ -80,24 +80,32 @@ export const pauses: readonly Case[] = [
   ),
 
   large(
-    about("migration")("a sweep that a pause meets has ended by its answer", (client, app) =>
-      logging(client, async (log) => {
-        const moving = movingOf(client);
-        let revision = 0;
-        await interleavings(async (overlap) => {
-          await app.apply(CROWD.map((name) => set(name, { expiresAt: LONG_AGO })));
-          await readLog(log);
-          // Only a log that has reclaimed entries shows when they went.
-          const [atPause] = await overlap(
-            () => turnTo(moving, ++revision, "paused").then(() => readLogNow(log)),
-            () => app.sweep(CROWD.length).catch(() => {}),
-          );
-          const [known, later] = [new Set(atPause ?? CROWD), await readLog(log)];
-          const late = later?.filter((name) => !known.has(name)) ?? [];
-          assert.ok(late.length === 0, `A sweep took ${late.length} keys of a paused store.`);
-          await turnTo(moving, ++revision, "open");
-        });
-      }),
+    about("migration")(
+      "a sweep or an eviction that a pause meets has ended by its answer",
+      (client, app) =>
+        logging(client, async (log) => {
+          const moving = movingOf(client);
+          const removals: [member: string, Partial<Content>, call: () => Promise<number>][] = [
+            ["sweep", { expiresAt: LONG_AGO }, () => app.sweep(CROWD.length)],
+            ["evict", { ttl: HOUR }, () => app.evict({ limit: CROWD.length })],
+          ];
+          let revision = 0;
+          for (const [member, expiry, call] of removals) {
+            await interleavings(async (overlap) => {
+              await app.apply(CROWD.map((name) => set(name, expiry)));
+              await readLog(log);
+              // Only a log shows when expired entries went, and a read may queue behind the removal.
+              const [atPause] = await overlap(
+                () => turnTo(moving, ++revision, "paused").then(() => readLogNow(log)),
+                () => call().catch(() => {}),
+              );
+              const [known, later] = [new Set(atPause ?? CROWD), await readLog(log)];
+              const late = later?.filter((name) => !known.has(name)) ?? [];
+              assert.ok(late.length === 0, `${member} took ${late.length} keys of a paused store.`);
+              await turnTo(moving, ++revision, "open");
+            });
+          }
+        }),
     ),
   ),
 ];

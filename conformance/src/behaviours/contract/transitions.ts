@@ -169,8 +169,6 @@ const erasing: Change = async (client, before) => {
   return [];
 };
 
-const sweeping: Change = (client, before) => client.sweepAll().then(() => before);
-
 const evicting: Change = async (client, before) => {
   if (!client.connection.evict) return before;
   await client.evictAll({ keep: 1 });
@@ -233,6 +231,15 @@ async function assertState(subject: string, client: Client, state: State): Promi
   assert.ok(await client.get(SURVIVOR.name), `${subject}, the key that expires last is gone.`);
 }
 
+/** An expiry that a key no longer has would take the place of the key that expires first. */
+async function assertNoSurplus(subject: string, client: Client, state: State): Promise<void> {
+  const first = set("r", { expiresAt: SOON - HOUR });
+  const keep = state.filter((entry) => entry?.expiresAt).length + [first, SURVIVOR].length;
+  await client.apply([first]);
+  await client.evictAll({ keep });
+  assert.ok(await client.get(first.name), `${subject}, an eviction went below keep.`);
+}
+
 async function neighbourOf({ another }: Context): Promise<Client> {
   const neighbour = await another();
   await neighbour.closeAll();
@@ -280,8 +287,10 @@ export const transitions: readonly Case[] = [
       for (const [kind, change] of changesOf(client)) {
         let state = await change(client, await reset(client));
         await assertState(`After ${kind}`, rival, [...state, ...kin]);
-        // These two go by the index of expiry, and so show what the change left in it.
-        state = await evicting(rival, await sweeping(rival, state));
+        // These go by the index of expiry, and so show what the change left in it.
+        await rival.sweepAll();
+        await assertNoSurplus(`After ${kind}`, rival, state);
+        state = await evicting(rival, state);
         await assertState(`After ${kind}, a sweep and an eviction`, client, [...state, ...kin]);
         const versions = untouched.map((entry) => entry?.version);
         assertSameList(`Another store after ${kind}`, await neighbour.versions(NAMES), versions);
