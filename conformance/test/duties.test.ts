@@ -9,6 +9,7 @@ import { deadlines } from "./duties/deadlines.js";
 import { earlyEnds } from "./duties/early-ends.js";
 import { edges } from "./duties/edges.js";
 import { expiry } from "./duties/expiry.js";
+import { heldKeys } from "./duties/held-keys.js";
 import { hints } from "./duties/hints.js";
 import { lapses } from "./duties/lapses.js";
 import { logs } from "./duties/logs.js";
@@ -25,6 +26,7 @@ import { flawed } from "./flaw-makers.js";
 const DUTIES = [
   ...[reads, writes, expiry, lapses, restarts, connections, stores, deadlines],
   ...[members, hints, logs, states, backlogs, edges, earlyEnds, sizes, longCalls, combinations],
+  heldKeys,
 ].flat();
 const cases = [...contract, generated({ seed: 1, runs: 200 })].flatMap((one) => one.cases);
 const casesOf = ({ fails }) => cases.filter(({ name }) => name.includes(fails));

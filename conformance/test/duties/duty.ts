@@ -36,6 +36,13 @@ export function despiteState(sound, work: () => unknown) {
 
 export const timedOut = () => new KeygroveError("UNAVAILABLE", "Timed out.");
 
+/** Judges a commit, and applies it a round trip later with no lock in between. */
+export async function unlocked(write, commit) {
+  const [verdict] = write([{ ...commit, mutations: [] }]);
+  await turn();
+  return verdict.ok ? write([{ ...commit, checks: [] }]) : [verdict];
+}
+
 /** The names that have been given an expiry, with the last instant, as an index would hold them. */
 export function indexingExpiry(sound, index: Map<string, number>, isKeptUpToDate = true) {
   return (commits, deadline) => {

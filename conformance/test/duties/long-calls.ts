@@ -2,7 +2,7 @@ import { failedChecks } from "@keygrove/core/adapter";
 import { turns } from "../../src/direct/interleavings.js";
 import { inParts } from "../../src/suite/samples.js";
 import { onMigration } from "../flaw-makers.js";
-import { around, type Duty, timedOut, turn } from "./duty.js";
+import { around, type Duty, timedOut, turn, unlocked } from "./duty.js";
 
 const inTransactionsOf10MiB = around("write", async (write, commits, deadline) => {
   const outcomes = [];
@@ -176,11 +176,8 @@ export const longCalls: Duty[] = [
     mistake: "lets a lone set skip the lock that a long commit holds",
     fails: "with every short change of its key",
     says: /overwrote the set of a key/,
-    flaw: around("write", async (write, [commit]) => {
-      if (commit.mutations.length === 1) return write([commit]);
-      const [verdict] = write([{ ...commit, mutations: [] }]);
-      await turn();
-      return verdict.ok ? write([{ ...commit, checks: [] }]) : [verdict];
-    }),
+    flaw: around("write", (write, [commit]) =>
+      commit.mutations.length === 1 ? write([commit]) : unlocked(write, commit),
+    ),
   },
 ];

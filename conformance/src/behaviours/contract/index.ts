@@ -11,6 +11,7 @@ import { edges } from "./edges.js";
 import { evict } from "./evict.js";
 import { expiry } from "./expiry.js";
 import { halfway } from "./halfway.js";
+import { heldKeys } from "./held-keys.js";
 import { hints } from "./hints.js";
 import { instants } from "./instants.js";
 import { lapses } from "./lapses.js";
@@ -71,6 +72,7 @@ export const contract: readonly Behaviour[] = [
       ...[...longData, ...manyKeys].map(lasting),
       ...manyPartitions,
       ...longCalls,
+      ...heldKeys,
       ...halfway,
     ],
   },

@@ -11,6 +11,7 @@ import { interleavings, observing, stall, turns } from "../../direct/interleavin
 import { readsOf } from "../../direct/moving.js";
 import {
   add,
+  between,
   check,
   commit,
   key,
@@ -214,13 +215,14 @@ export const longCalls: readonly Case[] = [
         const reader = new Client(await context.connect());
         const [clocks, replaced] = [keys("e", 40), keys("s", 40)];
         const [renewed, counted] = [keys("r", 40), keys("c", 40)];
+        const [erased, deleted] = [keys("d", 40), keys("t", 40)];
         const version = await client.apply(
           clocks.map((name, at) => set(name, { ttl: Math.ceil(1.25 ** at) })),
         );
         const instants = (await client.read(clocks)).map((entry) => entry?.expiresAt ?? LONG_AGO);
         const slow = commit([
           ...[K, ...replaced].map((name) => set(name)),
-          ...[renewed, counted].flatMap((names) =>
+          ...[renewed, counted, erased, deleted].flatMap((names) =>
             names.map((name, at) =>
               set(name, { kind: "json", data: "7", expiresAt: instants[at] }),
             ),
@@ -239,8 +241,16 @@ export const longCalls: readonly Case[] = [
             client.write(commits),
             client.expire(renewed.map((name) => renew(name, { ifVersion: slow.version }))),
             client.increment(counted.map((name) => add(name, [1]))),
+            client.erase([between(key("d"), key("e"))]),
+            // It has its first locks at once, and waits only for later ones.
+            client.commit(
+              commit(
+                deleted.map(remove),
+                keys("b", 2500).map((name) => check(name, "absent")),
+              ),
+            ),
           ]);
-        const [, [outcomes, renewals, sums]] = await observing(
+        const [, [outcomes, renewals, sums, gone = 0, long]] = await observing(
           () => Promise.all([rival.commit(slow), turns(2).then(queue)]),
           async () => {
             // A backend in this process would otherwise be done before any time has passed.
@@ -253,6 +263,8 @@ export const longCalls: readonly Case[] = [
           commit: outcomes.slice(0, passed).some((outcome) => outcome.ok && outcome.existed[0]),
           expire: renewals.slice(0, passed).includes(true),
           increment: sums.slice(0, passed).includes(7),
+          erase: gone > erased.length - passed,
+          "long commit": long.ok && long.existed.slice(0, passed).includes(true),
         };
         for (const [member, did] of Object.entries(tookForLive))
           assert.ok(!did, `A key expired while the ${member} waited, and was taken for live.`);
