@@ -55,6 +55,8 @@ export async function followChangeLog(
     if (isStopped) return;
     if (names) return listener.changed(names);
     await reader.start(deadlineIn(timeout));
+    // A stop that came meanwhile found no lease to release.
+    if (isStopped) return log.stop?.();
     isIntact = true;
     listener.missed();
   };
