@@ -108,7 +108,7 @@ export const longCalls: Duty[] = [
   {
     duty: "MOVED means that nothing was applied",
     mistake: "takes a transaction for each 10 MiB, and throws the refusal of a later one",
-    fails: "that is paused halfway",
+    fails: "60 MiB that is paused halfway",
     says: /applied after it reported MOVED/,
     flaw: inTransactionsOf10MiB,
   },

@@ -175,4 +175,14 @@ export const states: Duty[] = [
       },
     })),
   },
+  {
+    duty: "An eviction deletes nothing once a pause is answered",
+    mistake: "checks the state as it chooses its keys, and then deletes them in batches",
+    fails: "an eviction of 20,000 keys",
+    says: /went on in a paused store/,
+    flaw: around("evict", async (evict, eviction, _, sound) => {
+      while (despiteState(sound, () => evict({ ...eviction, limit: 128 }))) await turn();
+      return 0;
+    }),
+  },
 ];

@@ -1,16 +1,34 @@
 // A backend that limits a transaction makes an adapter split a large call. These cut in as soon as
 // its first part shows, which no fixed lag would hit.
-import type { Connection, Deadline, Migration } from "@keygrove/core/adapter";
+import assert from "node:assert/strict";
+import type { Connection, Deadline } from "@keygrove/core/adapter";
 import { about, direct, large } from "../../direct/cases.js";
 import { answerOf, assertClaims, slotOf } from "../../direct/claims.js";
 import { ample, Client, endingAfter } from "../../direct/client.js";
 import { observing } from "../../direct/interleavings.js";
-import { readsOf } from "../../direct/moving.js";
-import { between, commit, keys, set, stateAt } from "../../direct/records.js";
+import { movingOf, readsOf, turnTo } from "../../direct/moving.js";
+import { between, commit, keys, set } from "../../direct/records.js";
 import type { Case } from "../../suite/case.js";
-import { MIB, noise, numbered } from "../../suite/samples.js";
+import { HOUR, MIB, noise, numbered } from "../../suite/samples.js";
 
 const LONGER_THAN_A_PAGE: number = 5500;
+
+/** Makes the call, runs `cutIn` as soon as it `hasBegun`, and gives what it answered or threw. */
+function cutting(
+  call: () => unknown,
+  hasBegun: () => Promise<boolean>,
+  cutIn: () => unknown,
+): Promise<unknown> {
+  let isCut = false;
+  return observing(
+    () => answerOf(call),
+    async () => {
+      if (isCut || !(await hasBegun())) return;
+      isCut = true;
+      await cutIn();
+    },
+  );
+}
 
 /** Writes 60 MiB in 60 commits, runs `cutIn` once any is seen, and asserts that each answer is true. */
 async function assertTruthful(
@@ -21,14 +39,10 @@ async function assertTruthful(
 ): Promise<void> {
   const [marks, data] = [keys("k", 60), noise(MIB)];
   const commits = marks.map((mark) => commit([set(mark), set(`${mark}/value`, { data })]));
-  let isCut = false;
-  const answer = await observing(
-    () => answerOf(() => connection.write(commits, deadline)),
-    async () => {
-      if (isCut || !(await reader.versions(marks)).some(Boolean)) return;
-      isCut = true;
-      await cutIn();
-    },
+  const answer = await cutting(
+    () => connection.write(commits, deadline),
+    async () => (await reader.versions(marks)).some(Boolean),
+    cutIn,
   );
   await assertClaims(
     reader,
@@ -48,11 +62,30 @@ export const halfway: readonly Case[] = [
   about("migration")(
     "a write of 60 MiB that is paused halfway says what was applied",
     (client, rival) => {
-      const moving = rival.connection.migration as Migration;
+      const moving = movingOf(rival);
       const reader = new Client(readsOf(moving) as Connection);
-      return assertTruthful(client, reader, ample(), () =>
-        moving.writeState(0, stateAt(1, "paused"), ample()),
+      return assertTruthful(client, reader, ample(), () => turnTo(moving, 1, "paused"));
+    },
+  ),
+
+  about("migration")(
+    "an eviction of 20,000 keys that is paused halfway stops",
+    async (client, rival) => {
+      const [moving, names] = [movingOf(rival), keys("k", 20_000)];
+      const reader = new Client(readsOf(moving) as Connection);
+      await client.apply(names.map((name, at) => set(name, { ttl: HOUR + at })));
+      const left = async (): Promise<number> => (await reader.names()).length;
+      let atPause: number | undefined;
+      await cutting(
+        () => client.evict({ limit: names.length }),
+        async () =>
+          (await reader.read(names.filter((_, at) => at % 1000 === 0))).includes(undefined),
+        async () => {
+          atPause = await turnTo(moving, 1, "paused").then(left);
+        },
       );
+      const atEnd = await left();
+      assert.equal(atEnd, atPause ?? atEnd, "An eviction went on in a paused store.");
     },
   ),
 

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { type Content, type Entry, EVERYTHING, sortKey } from "@keygrove/core/adapter";
 import { assertData, assertOneCommit, assertSameList } from "../../direct/assertions.js";
 import { about, direct, large } from "../../direct/cases.js";
-import { inOrder } from "../../direct/client.js";
+import { type Client, inOrder } from "../../direct/client.js";
 import { observing, watched } from "../../direct/interleavings.js";
 import { add, check, commit, key, keys, only, remove, renew, set } from "../../direct/records.js";
 import type { Case } from "../../suite/case.js";
@@ -34,6 +34,14 @@ function valuesOf(size: number): Pick<Content, "kind" | "data">[] {
         .subarray(7),
     },
   ];
+}
+
+/** A read of `names`, and a scan of the partition that holds just them. */
+function looksAt(
+  client: Client,
+  names: readonly string[],
+): (() => Promise<readonly (Entry | undefined)[]>)[] {
+  return [() => client.read(names), async () => (await client.scan()).entries];
 }
 
 /** The longest value, meta, name and bound that a call may have. */
@@ -69,9 +77,14 @@ export const longData: readonly Case[] = [
       () => client.apply([set(first), ...mutations, set(last)]),
       async () => assertOneCommit("A reader", await rival.versions([first, last])),
     );
-    const { entries } = await rival.scan();
-    for (const found of [entries.slice(1), await rival.read(names)])
-      for (const [at, name] of names.entries()) assertData(name, found[at], dataOf(at));
+    for (const look of looksAt(rival, [first, ...names, last])) {
+      const entries = await observing(
+        look,
+        async () => void (await client.apply([set(first), set(last)])),
+      );
+      for (const [at, name] of names.entries()) assertData(name, entries[at + 1], dataOf(at));
+      assertOneCommit("A look at 64 MiB", [entries[0]?.version, entries.at(-1)?.version]);
+    }
   }),
 
   direct(
@@ -100,11 +113,7 @@ export const longData: readonly Case[] = [
     for (const value of values) {
       const names = keys("k", (20 * MIB) / value.data.length);
       await client.apply([first, ...names, last].map((name) => set(name, value)));
-      const looks: (() => Promise<readonly (Entry | undefined)[]>)[] = [
-        () => client.read([first, ...names, last]),
-        async () => (await client.scan()).entries,
-      ];
-      for (const look of looks) {
+      for (const look of looksAt(client, [first, ...names, last])) {
         const version = await rewrite();
         assert.equal((await look()).at(-1)?.version, version, "A long look missed a write.");
         const entries = await observing(look, async () => void (await rewrite()));

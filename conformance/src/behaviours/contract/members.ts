@@ -97,8 +97,10 @@ export const members: readonly Case[] = [
     );
     const ranges = [between(A, names[10] as string), between(names[15] as string, Z)];
     const live = names.filter((_, at) => !hasExpired(at) && (at < 10 || at >= 15)).length;
-    for (const limit of [1, 2, 7, 10, 54, 55, 56])
-      assert.equal(await client.count(ranges, limit), live, `With a limit of ${limit}.`);
+    // With a range beyond the partition, other nodes answer too.
+    for (const some of [ranges, [...ranges, between("q", "z")]])
+      for (const limit of [1, 2, 7, 10, 54, 55, 56])
+        assert.equal(await client.count(some, limit), live, `With a limit of ${limit}.`);
   }),
 
   about("increment")(

@@ -18,7 +18,7 @@ export interface ChangeLog {
   read(deadline: Deadline): Awaitable<readonly string[] | undefined>;
   /**
    * Releases what `start` took, and no lease that another log or a watch relies on. It may come twice,
-   * or with no `start` that succeeded.
+   * or with no `start` that succeeded. The log need not work again afterwards.
    */
   stop?(): void;
 }
