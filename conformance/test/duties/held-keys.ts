@@ -60,4 +60,19 @@ export const heldKeys: Duty[] = [
       isLong(commit) ? turn().then(() => write([commit])) : unlocked(write, commit),
     ),
   },
+  {
+    duty: "A read is from one snapshot",
+    mistake:
+      "takes a locked key's new value once its commit is decided, though that is after the snapshot",
+    fails: "each see one side",
+    says: /A read of held keys saw part of a commit/,
+    flaw: () => (sound) => ({
+      write: (commits) => turns(25).then(() => sound.write(commits)),
+      async read(names) {
+        const early = sound.read(names.slice(0, 256));
+        await turn();
+        return [...early, ...sound.read(names.slice(256))];
+      },
+    }),
+  },
 ];

@@ -2,11 +2,12 @@
 // calls wait for it, pass over its rows, give up on it or deadlock with it.
 import assert from "node:assert/strict";
 import { type Commit, deadlineIn, type Mutation } from "@keygrove/core/adapter";
+import { assertOneCommit } from "../../direct/assertions.js";
 import { direct, large } from "../../direct/cases.js";
 import { CHANGES_OF_KEYS } from "../../direct/changes.js";
 import { answerOf, slotOf } from "../../direct/claims.js";
 import { ample, type Client, isTransient } from "../../direct/client.js";
-import { interleavings, observing, slowed, turns } from "../../direct/interleavings.js";
+import { interleavings, observing, slowed, staggered, turns } from "../../direct/interleavings.js";
 import { check, commit, key, keys, NUMBER, only, remove, set } from "../../direct/records.js";
 import type { Case } from "../../suite/case.js";
 import { HOUR } from "../../suite/samples.js";
@@ -70,6 +71,24 @@ export const heldKeys: readonly Case[] = [
         async () => assert.ok(await isFound(), `A ${member} passed over a locked key.`),
       );
   }),
+
+  direct(
+    "long looks that start all through a long commit each see one side",
+    async (client, rival) => {
+      const names = keys("k", PADDING);
+      const looks: Record<string, () => Promise<(string | undefined)[]>> = {
+        read: () => client.versions(names),
+        scan: async () =>
+          (await client.scan({ values: false })).entries.map(({ version }) => version),
+      };
+      const rewrite = (): Promise<string> => rival.apply(names.map((name) => set(name)));
+      await rewrite();
+      for (const [member, look] of Object.entries(looks)) {
+        const [, seen] = await Promise.all([rewrite(), staggered(40, look)]);
+        for (const versions of seen) assertOneCommit(`A ${member} of held keys`, versions);
+      }
+    },
+  ),
 
   direct("a call that gives up at a held key lets go of the others", async (client, rival) => {
     for (const [member, call] of Object.entries(CHANGES_OF_KEYS)) {

@@ -241,7 +241,6 @@ export const longCalls: readonly Case[] = [
             client.write(commits),
             client.expire(renewed.map((name) => renew(name, { ifVersion: slow.version }))),
             client.increment(counted.map((name) => add(name, [1]))),
-            client.erase([between(key("d"), key("e"))]),
             // It has its first locks at once, and waits only for later ones.
             client.commit(
               commit(
@@ -249,8 +248,10 @@ export const longCalls: readonly Case[] = [
                 keys("b", 2500).map((name) => check(name, "absent")),
               ),
             ),
+            // Last, since it may lock the whole store, and the others would then wait for it alone.
+            client.erase([between(key("d"), key("e"))]),
           ]);
-        const [, [outcomes, renewals, sums, gone = 0, long]] = await observing(
+        const [, [outcomes, renewals, sums, long, gone = 0]] = await observing(
           () => Promise.all([rival.commit(slow), turns(2).then(queue)]),
           async () => {
             // A backend in this process would otherwise be done before any time has passed.
