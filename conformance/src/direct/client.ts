@@ -211,8 +211,11 @@ export function isTransient(fault: unknown): boolean {
 }
 
 /** Makes the call again after a transient fault, as the Store does. */
-export async function retrying<T>(call: (deadline: Deadline) => Awaitable<T>): Promise<T> {
-  for (const deadline = ample(); ; await sleep(2)) {
+export async function retrying<T>(
+  call: (deadline: Deadline) => Awaitable<T>,
+  deadline: Deadline = ample(),
+): Promise<T> {
+  for (; ; await sleep(2)) {
     try {
       return await call(deadline);
     } catch (fault) {

@@ -1,12 +1,12 @@
 // A backend that locks rows takes the locks of a long commit in several statements. Meanwhile other
 // calls wait for it, pass over its rows, give up on it or deadlock with it.
 import assert from "node:assert/strict";
-import { type Commit, deadlineIn, type Mutation } from "@keygrove/core/adapter";
+import { type Commit, deadlineIn, type Mutation, messageOf } from "@keygrove/core/adapter";
 import { assertOneCommit } from "../../direct/assertions.js";
 import { direct, large } from "../../direct/cases.js";
 import { CHANGES_OF_KEYS } from "../../direct/changes.js";
-import { answerOf, slotOf } from "../../direct/claims.js";
-import { ample, type Client, isTransient } from "../../direct/client.js";
+import { answerOf } from "../../direct/claims.js";
+import { ample, type Client, retrying } from "../../direct/client.js";
 import { interleavings, observing, slowed, staggered, turns } from "../../direct/interleavings.js";
 import { check, commit, key, keys, NUMBER, only, remove, set } from "../../direct/records.js";
 import type { Case } from "../../suite/case.js";
@@ -97,12 +97,14 @@ export const heldKeys: readonly Case[] = [
       const held = rival.commit(holding(set(B, NUMBER)));
       await slowed(Promise.all([held, turns(2).then(() => answerOf(impatient))]));
       // Its own connection makes no further call, which might reset the link that has the locks.
-      const write = (): unknown => rival.connection.write([commit([set(A)])], deadlineIn(15_000));
-      const slot = slotOf(await answerOf(write), 0);
-      if (slot instanceof Error && !isTransient(slot))
+      await retrying(async (by) => {
+        const [slot] = await rival.connection.write([commit([set(A)])], by);
+        if (slot instanceof Error) throw slot;
+      }, deadlineIn(15_000)).catch((fault: unknown) =>
         assert.fail(
-          `After a call of ${member} gave up, a write of its key failed: ${slot.message}`,
-        );
+          `After a call of ${member} gave up, a write of its key failed: ${messageOf(fault)}`,
+        ),
+      );
     }
   }),
 

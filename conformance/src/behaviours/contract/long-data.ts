@@ -1,9 +1,9 @@
 import assert from "node:assert/strict";
-import { type Content, type Entry, EVERYTHING, sortKey } from "@keygrove/core/adapter";
+import { type Content, deadlineIn, type Entry, EVERYTHING, sortKey } from "@keygrove/core/adapter";
 import { assertData, assertOneCommit, assertSameList } from "../../direct/assertions.js";
 import { about, direct, large } from "../../direct/cases.js";
 import { type Client, inOrder } from "../../direct/client.js";
-import { observing, watched } from "../../direct/interleavings.js";
+import { observing, turns, watched } from "../../direct/interleavings.js";
 import { add, check, commit, key, keys, only, remove, renew, set } from "../../direct/records.js";
 import type { Case } from "../../suite/case.js";
 import { HOUR, LONGEST_NAME, MIB, noise, outlive, textOf } from "../../suite/samples.js";
@@ -44,6 +44,12 @@ function looksAt(
   return [() => client.read(names), async () => (await client.scan()).entries];
 }
 
+/** Makes one `write` after another beside the look. Not for ever, or an optimistic one might never end. */
+function beside<T>(look: () => Promise<T>, write: () => Promise<unknown>): Promise<T> {
+  const end = deadlineIn(3000);
+  return observing(look, async () => void (await (end.remaining() > 0 ? write() : turns(1))));
+}
+
 /** The longest value, meta, name and bound that a call may have. */
 export const longData: readonly Case[] = [
   direct(
@@ -78,10 +84,7 @@ export const longData: readonly Case[] = [
       async () => assertOneCommit("A reader", await rival.versions([first, last])),
     );
     for (const look of looksAt(rival, [first, ...names, last])) {
-      const entries = await observing(
-        look,
-        async () => void (await client.apply([set(first), set(last)])),
-      );
+      const entries = await beside(look, () => client.apply([set(first), set(last)]));
       for (const [at, name] of names.entries()) assertData(name, entries[at + 1], dataOf(at));
       assertOneCommit("A look at 64 MiB", [entries[0]?.version, entries.at(-1)?.version]);
     }
@@ -116,7 +119,7 @@ export const longData: readonly Case[] = [
       for (const look of looksAt(client, [first, ...names, last])) {
         const version = await rewrite();
         assert.equal((await look()).at(-1)?.version, version, "A long look missed a write.");
-        const entries = await observing(look, async () => void (await rewrite()));
+        const entries = await beside(look, rewrite);
         assertOneCommit("A long look", [entries[0]?.version, entries.at(-1)?.version]);
       }
       await client.apply(names.map(remove));

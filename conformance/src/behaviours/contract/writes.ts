@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import type { Condition, Content, Outcome } from "@keygrove/core/adapter";
 import { assertSameList } from "../../direct/assertions.js";
 import { direct } from "../../direct/cases.js";
-import type { Client } from "../../direct/client.js";
+import { type Client, isTransient, retrying } from "../../direct/client.js";
 import { interleavings } from "../../direct/interleavings.js";
 import { add, check, commit, key, remove, renew, set } from "../../direct/records.js";
 import type { Case } from "../../suite/case.js";
@@ -219,11 +219,13 @@ export const writes: readonly Case[] = [
           commit([set(A)], [check(K, "absent")]),
           commit([set(B)], [check(A, "absent")]),
         ];
-        const [outcomes] = await overlap(
-          () => client.write(either),
+        const [slots] = await overlap(
+          () => retrying((by) => client.connection.write(either, by)),
           () => rival.apply([change(K)]),
         );
-        const applied = outcomes.map(({ ok }) => ok);
+        // A commit that is sent again by itself comes after the other.
+        if (slots.some(isTransient)) return;
+        const applied = slots.map((slot) => (slot as Outcome).ok);
         assert.notEqual(applied[0], applied[1], "A commit went by an attempt that was undone.");
         assert.deepEqual((await client.read([A, B])).map(Boolean), applied);
       });
