@@ -94,7 +94,8 @@ export const heldKeys: readonly Case[] = [
     for (const [member, call] of Object.entries(CHANGES_OF_KEYS)) {
       await rival.apply([set(A, NUMBER), set(B, NUMBER)]);
       const impatient = (): unknown => call(client.connection, [A, B], deadlineIn(5));
-      const held = rival.commit(holding(set(B, NUMBER)));
+      // A link that is given up may take this commit along.
+      const held = answerOf(() => rival.commit(holding(set(B, NUMBER))));
       await slowed(Promise.all([held, turns(2).then(() => answerOf(impatient))]));
       // Its own connection makes no further call, which might reset the link that has the locks.
       await retrying(async (by) => {
