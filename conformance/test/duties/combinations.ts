@@ -1,29 +1,12 @@
 // Mistakes that need several things at once, and that no case was written for.
 import { array } from "@keygrove/array";
 import { intercepted, withConnect } from "../../src/suite/intercept.js";
-import { onMigration, onPage, rewriting } from "../flaw-makers.js";
+import { onPage, rewriting } from "../flaw-makers.js";
 import { around, type Duty, turn } from "./duty.js";
 
 const RACES = { fails: "any two kinds of call take turns", says: /No order of these calls/ };
 
 export const combinations: Duty[] = [
-  {
-    duty: "A version may recur in a fill",
-    mistake: "takes name and version for a token, and skips what it has filled before",
-    fails: "any sequence of calls",
-    says: /migration.fill/,
-    flaw: () => {
-      const tokens = new Set();
-      const isNew = ({ version, mutations }) => !tokens.has(`${version} ${mutations[0].name}`);
-      return onMigration((sound) => ({
-        fill(revision, commits) {
-          sound.fill(revision, commits.filter(isNew));
-          for (const { version, mutations } of commits)
-            tokens.add(`${version} ${mutations[0].name}`);
-        },
-      }))();
-    },
-  },
   {
     duty: "What was given back is not changed",
     mistake: "gives every read's answers in one array",

@@ -185,4 +185,21 @@ export const states: Duty[] = [
       return 0;
     }),
   },
+  {
+    duty: "A version may recur in fills",
+    mistake: "takes name and version for a token, and skips what it has filled before",
+    fails: "may share a version",
+    says: /A fill was taken for a repeat/,
+    flaw: () => {
+      const tokens = new Set();
+      const isNew = ({ version, mutations }) => !tokens.has(`${version} ${mutations[0].name}`);
+      return onMigration((sound) => ({
+        fill(revision, commits) {
+          sound.fill(revision, commits.filter(isNew));
+          for (const { version, mutations } of commits)
+            tokens.add(`${version} ${mutations[0].name}`);
+        },
+      }))();
+    },
+  },
 ];

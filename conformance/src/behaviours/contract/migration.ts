@@ -161,9 +161,10 @@ export const migration: readonly Case[] = [
     for (const some of [copies.slice(0, 1), copies]) await moving.fill(1, some, ample());
     const entries = await new Client(readsOf(moving) as Connection).read(names);
     for (const [at, name] of names.entries()) assertData(name, entries[at], text.slice(at));
-    for (const version of ["v", "V"])
+    for (const version of ["v", "V", "v"]) {
       await moving.fill(1, [commit([set(K)], [], version)], ample());
-    assert.equal(await versionIn(moving), "V", "A fill was taken for a repeat.");
+      assert.equal(await versionIn(moving), version, "A fill was taken for a repeat.");
+    }
   }),
 
   large(
