@@ -1,14 +1,14 @@
 // Races in which one call is long, so that another finds it between two of its chunks, or waits for it.
 import assert from "node:assert/strict";
 import { randomUUID } from "node:crypto";
-import type { Commit, Connection, Migration, Mutation } from "@keygrove/core/adapter";
+import type { Commit, Connection, Mutation } from "@keygrove/core/adapter";
 import { Random } from "../../contract-model/random.js";
 import { assertData, assertOneCommit } from "../../direct/assertions.js";
 import { about, direct, large } from "../../direct/cases.js";
 import { CHANGEABLE, changesBy } from "../../direct/changes.js";
 import { ample, Client } from "../../direct/client.js";
 import { interleavings, observing, stall, turns } from "../../direct/interleavings.js";
-import { readsOf } from "../../direct/moving.js";
+import { movingOf, readsOf } from "../../direct/moving.js";
 import {
   add,
   between,
@@ -277,9 +277,7 @@ export const longCalls: readonly Case[] = [
   about("migration")(
     "a long write or fill is on one side of a change of state",
     async (client, rival) => {
-      const [moving, other] = [client, rival].map(
-        ({ connection }) => connection.migration as Migration,
-      ) as [Migration, Migration];
+      const [moving, other] = [movingOf(client), movingOf(rival)];
       const [names, singles] = [keys("k", 3000), keys("s", 1999)];
       const reader = new Client(readsOf(other) as Connection);
       const ends = (): Promise<(string | undefined)[]> =>
