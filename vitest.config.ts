@@ -25,7 +25,7 @@ const LONG: string[] = [
   "adapters/postgres/test/{callers-pool,locked-rows,pgbouncer,pool-conformance}.test.ts",
   "adapters/postgres/test/{evictions,settings,statements-left,upgrade}.test.ts",
   "adapters/redis/test/{callers-client,cluster-faults,restored-conformance,sentinel}.test.ts",
-  "conformance/test/{cut-connections,duties,real-data}.test.ts",
+  "conformance/test/{cut-connections,duties,real-data,transient-faults}.test.ts",
   "examples/test/adapter.test.ts",
   "packages/core/test/{isolation,oversized-input}.test.ts",
   "packages/keygrove/test/{across-processes,on-servers}.test.ts",

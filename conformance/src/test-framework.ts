@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import type { Capabilities } from "@keygrove/core/adapter";
 import { behaviours } from "./behaviours/index.js";
-import { type Case, DEADLINE, reasonToLeaveOut, rule } from "./suite/case.js";
+import { type Case, DEADLINE, patienceWith, reasonToLeaveOut, rule } from "./suite/case.js";
 import type { Target } from "./suite/context.js";
 import { ISOLATION } from "./suite/isolation.js";
 import { removalDeadline, runCase } from "./suite/run-case.js";
@@ -56,7 +56,7 @@ export function conformance({ describe, test }: TestFramework, target: Conforman
   function register(testCase: Case): void {
     // The suite's own deadline comes first, so that the store is removed after a hang too.
     // The first case also waits for the proof that stores are apart.
-    const timeout = [DEADLINE, testCase.deadline].reduce(
+    const timeout = [patienceWith(target, DEADLINE), testCase.deadline].reduce(
       (sum, one) => sum + one + removalDeadline(one),
       1000,
     );

@@ -64,6 +64,14 @@ test("--timeout ends a case that takes longer", async () => {
   expect([status, having("failed")[0].detail]).toEqual([1, "No end after 300 ms."]);
 });
 
+test("--timeout gives a slow first connect its time", async () => {
+  const args = ["--adapter=./fixtures/slow-start-adapter.js", "--filter=existed follows"];
+  const hurried = await command(...args, "--disposable");
+  expect([hurried.status, hurried.stderr]).toEqual([2, expect.stringContaining("not ready")]);
+  const { status, having } = await reportOf(...args, "--disposable", "--timeout=90000");
+  expect([status, having("passed").length]).toEqual([0, 1]);
+});
+
 describe("the drop of a module", () => {
   function run(variables: (folder: string) => object, ...args: string[]) {
     const folder = mkdtempSync(join(tmpdir(), "keygrove-drop-"));

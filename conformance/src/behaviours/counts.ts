@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import type { ListOptions } from "@keygrove/core";
-import { deadlineIn, EVERYTHING, type Range, sortKey } from "@keygrove/core/adapter";
+import { EVERYTHING, type Range, sortKey } from "@keygrove/core/adapter";
+import { ample } from "../direct/resending.js";
 import { bothWays } from "../suite/both-ways.js";
 import { type Behaviour, ruleIf } from "../suite/case.js";
 import { fill, HOUR, MOMENT, numbered, outlive } from "../suite/samples.js";
@@ -55,7 +56,7 @@ export const counts: Behaviour = {
       const connection = await connect();
       const all = await connection.scan(
         { ranges: [EVERYTHING], reverse: false, limit: 100, maxBytes: 1e6, values: false },
-        deadlineIn(10_000),
+        ample(),
       );
       const keys = all.entries.map(({ name }) => sortKey(name));
       const between = (start: number, end: number): Range => ({
@@ -65,7 +66,7 @@ export const counts: Behaviour = {
       const selected = [0, 1, 3, 4, 5].map((at) => keys[at] as string);
       for (let limit = 1; limit <= 6; limit++) {
         const ranges = [between(0, 2), between(3, 6)];
-        const tally = await connection.count?.(ranges, limit, deadlineIn(10_000));
+        const tally = await connection.count?.(ranges, limit, ample());
         if (!tally) continue;
         const { count, next } = tally;
         const expected = selected.filter((key) => next === undefined || key < next).length;

@@ -1,12 +1,13 @@
 import assert from "node:assert/strict";
 import { cache, lock, type Store } from "@keygrove/core";
-import { deadlineIn } from "@keygrove/core/adapter";
 import { observing } from "../direct/interleavings.js";
+import { ample, retrying } from "../direct/resending.js";
 import { eventually, refuses } from "../suite/assertions.js";
 import { type Behaviour, type Case, type Need, rule, ruleIf } from "../suite/case.js";
 import type { Context } from "../suite/context.js";
 import { Follower } from "../suite/follower.js";
 import { Gate } from "../suite/gate.js";
+import type { Interceptor } from "../suite/intercept.js";
 import { fill, HOUR, numbered, outlive, times } from "../suite/samples.js";
 
 /** A case on a handle with this bound. An adapter without `evict` must refuse the option instead. */
@@ -136,7 +137,7 @@ export const evictions: Behaviour = {
         await fillInOrder(store, names);
         const eviction = { keep: 100, limit: 1000, sparedMetaStart: "{}" };
         const connections = await Promise.all(times(4, connect));
-        await Promise.all(connections.map((one) => one.evict?.(eviction, deadlineIn(10_000))));
+        await Promise.all(connections.map((one) => one.evict?.(eviction, ample())));
         assert.deepEqual(
           await store.names().toArray(),
           connections[0]?.evict ? names.slice(-100) : names,
@@ -152,7 +153,7 @@ export const evictions: Behaviour = {
         await store.setMany(leases.map((name) => [name, 1, { ttl: HOUR / 2, meta: { a: "b" } }]));
         await fillInOrder(store, numbered("t/", 20));
         const eviction = { keep: 10, limit: 5, sparedMetaStart: '{"a":' };
-        const evicted = await (await connect()).evict?.(eviction, deadlineIn(10_000));
+        const evicted = await (await connect()).evict?.(eviction, ample());
         assert.ok(evicted === undefined || evicted >= 5, `${evicted} keys went.`);
         assert.deepEqual(
           [await store.count("l"), await store.count("t")],
@@ -167,7 +168,12 @@ export const evictions: Behaviour = {
         if (isDown) throw new Error("link down");
         return 0;
       };
-      const store = await open({ maxExpiring: 10, intercept: () => ({ evict }) });
+      // A write that the Store sent again would need room of its own.
+      const intercept: Interceptor = (sound) => ({
+        evict,
+        write: (commits, by) => retrying(() => sound.write(commits, by), by),
+      });
+      const store = await open({ maxExpiring: 10, intercept });
       await store.set("first", 1, { ttl: HOUR });
       const [error] = await Promise.all([
         refuses("UNAVAILABLE", store.set("second", 1, { ttl: HOUR })),

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import type { Store } from "@keygrove/core";
-import { deadlineIn } from "@keygrove/core/adapter";
 import { observing } from "../direct/interleavings.js";
+import { ample } from "../direct/resending.js";
 import {
   assertContents,
   assertListing,
@@ -80,7 +80,7 @@ export const expiry: Behaviour = {
       await store.delete("again");
       await store.set("again", 2);
       await outlive(MOMENT);
-      await connection.sweep(100, deadlineIn(10_000));
+      await connection.sweep(100, ample());
       await assertContents(store, { again: 2, lifted: 2, longer: 2 });
       assert.equal((await existingKey(store, "lifted")).expiresAt, undefined);
     }),
@@ -139,7 +139,7 @@ export const expiry: Behaviour = {
         const store = await withExpired(context, []);
         const connection = await context.connect();
         const assertDueIn = async (most: number): Promise<void> => {
-          const wait = (await connection.nextSweep?.(deadlineIn(10_000))) ?? 0;
+          const wait = (await connection.nextSweep?.(ample())) ?? 0;
           assert.ok(wait <= most, `A key expires in ${most} ms, and nextSweep gave ${wait}.`);
         };
         await store.setMany(numbered("t/", 100).map((name) => [name, 1, { ttl: 2 * HOUR }]));
@@ -167,7 +167,7 @@ export const expiry: Behaviour = {
       await store.set("stays", 1, { ttl: HOUR });
       await store.setMany(numbered("t/", 1000).map((name) => [name, 1, { ttl: MOMENT }]));
       await eventually(() => assert.equal(reclaimed, 1000, `Sweeps reclaimed ${reclaimed} keys.`));
-      const leftOver = await (await context.connect()).sweep(1000, deadlineIn(10_000));
+      const leftOver = await (await context.connect()).sweep(1000, ample());
       assert.equal(leftOver, 0, "Keys that were reclaimed can be reclaimed again.");
       await assertContents(store, { stays: 1 });
     }),

@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { encodeValue } from "@keygrove/core";
-import { deadlineIn, type Entry } from "@keygrove/core/adapter";
+import type { Entry } from "@keygrove/core/adapter";
+import { ample } from "../direct/resending.js";
 import { assertContents, existingKey, refuses } from "../suite/assertions.js";
 import { bothWays } from "../suite/both-ways.js";
 import { type Behaviour, rule } from "../suite/case.js";
@@ -51,8 +52,8 @@ export const increments: Behaviour = {
       const connection = await connect();
       for (const [at, amounts] of PAIRS.entries()) {
         const increment = { name: `n/${at}`, amounts, version: `v${at}`, ttl: undefined };
-        const [before] = (await connection.increment?.([increment], deadlineIn(10_000))) ?? [];
-        const [entry] = (await connection.read([increment.name], deadlineIn(10_000))) as Entry[];
+        const [before] = (await connection.increment?.([increment], ample())) ?? [];
+        const [entry] = (await connection.read([increment.name], ample())) as Entry[];
         const stored = entry && [before, entry.version, entry.kind, `${Buffer.from(entry.data)}`];
         const { kind, data } = encodeValue(0 + amounts[0] + amounts[1]);
         assert.deepEqual(stored, before === undefined ? undefined : [0, `v${at}`, kind, data]);

@@ -8,6 +8,7 @@ import {
   migrationState,
   type Store,
 } from "@keygrove/core";
+import { retrying } from "../direct/resending.js";
 import { checkLinearizability } from "../linearizability/run.js";
 import { assertContents, refuses, versionOf } from "../suite/assertions.js";
 import { type Behaviour, type Case, type Randomness, ruleIf } from "../suite/case.js";
@@ -28,6 +29,11 @@ interface Pair {
   back(): Promise<MigrateResult>;
 }
 
+/** Opening such a handle reads the stores, and the Store does not try that again by itself. */
+function openWithNext({ open }: Context, { adapter }: Context): Promise<Store> {
+  return retrying(() => open({ next: adapter }));
+}
+
 function moving(name: string, run: (pair: Pair) => Promise<void>): Case {
   return ruleIf(["shared"], name, async (from) => {
     if (!(await from.connect()).migration) return refusesToMove(from);
@@ -35,7 +41,7 @@ function moving(name: string, run: (pair: Pair) => Promise<void>): Case {
     await run({
       from,
       to,
-      app: await from.open({ next: to.adapter }),
+      app: await openWithNext(from, to),
       forth: (options) => migrate(from.adapter, to.adapter, { maxPause: MAX_PAUSE, ...options }),
       back: () => migrate(to.adapter, from.adapter, { maxPause: MAX_PAUSE }),
     });
@@ -146,7 +152,7 @@ export function migrations({ seed }: Randomness): Behaviour {
       ),
 
       moving("locks stay held, and watches carry on", async ({ app, from, to, forth, back }) => {
-        const idle = await from.open({ next: to.adapter });
+        const idle = await openWithNext(from, to);
         const follower = new Follower(await idle.watch("w"));
         await using held = await lock(app, "job");
         await app.setMany([
@@ -168,11 +174,7 @@ export function migrations({ seed }: Randomness): Behaviour {
         "calls across the switch are linearizable, and none is lost or doubled",
         async (pair) => {
           const { app, from, to, forth, back } = pair;
-          const handles = [
-            app,
-            await from.open({ next: to.adapter }),
-            await to.open({ next: from.adapter }),
-          ];
+          const handles = [app, await openWithNext(from, to), await openWithNext(to, from)];
           let [isMoving, added] = [true, 0];
           const count = async (writer: number): Promise<void> => {
             for (; isMoving; added++)

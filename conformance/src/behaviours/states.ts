@@ -9,8 +9,9 @@ import {
   type StoreState,
 } from "@keygrove/core/adapter";
 import { answerOf, isMoved } from "../direct/claims.js";
-import { ample, WHOLE } from "../direct/client.js";
+import { WHOLE } from "../direct/client.js";
 import { commit, set } from "../direct/records.js";
+import { ample } from "../direct/resending.js";
 import { eventually, refuses } from "../suite/assertions.js";
 import { type Behaviour, type Case, ruleIf } from "../suite/case.js";
 import type { Context } from "../suite/context.js";

@@ -17,7 +17,8 @@ the server alone. Run a new adapter first where nothing of value is.
                   this regular expression, in any case; may be given several times
   --bail          stop at the first case that fails
   --timeout MS    milliseconds that each case may take (default: 60000, and more for
-                  the largest and the generated cases)
+                  the largest and the generated cases). Above 10000, it is also
+                  what a connect or a call of a Store may take
   --disposable    the backend holds nothing of value, so its drop may be tried
   --seed N        repeat the generated calls of an earlier run (default: random)
   --runs N        sequences or histories for each generated case (default: 30)

@@ -4,7 +4,7 @@ import { once } from "node:events";
 import { Worker } from "node:worker_threads";
 import { Client } from "../direct/client.js";
 import { key, set } from "../direct/records.js";
-import { DEADLINE, rule } from "../suite/case.js";
+import { DEADLINE, patienceWith, rule } from "../suite/case.js";
 import type { Target } from "../suite/context.js";
 import { runCase } from "../suite/run-case.js";
 
@@ -40,7 +40,7 @@ export async function rehearseDrop(file: string, target: Target): Promise<Verdic
     const isStored = await reader.get(witness).finally(() => reader.connection.close());
     if (isStored) verdict = await inWorker({ file, store, witness });
   });
-  await runCase(rehearse, { ...target, adapter });
+  await runCase({ ...rehearse, deadline: patienceWith(target, DEADLINE) }, { ...target, adapter });
   return verdict;
 }
 

@@ -1,5 +1,12 @@
 import type { Capabilities, Connection } from "@keygrove/core/adapter";
-import { type Case, type Randomness, reasonToLeaveOut, rule } from "../suite/case.js";
+import {
+  type Case,
+  DEADLINE,
+  patienceWith,
+  type Randomness,
+  reasonToLeaveOut,
+  rule,
+} from "../suite/case.js";
 import type { Target } from "../suite/context.js";
 import { ISOLATION, type IsolationError } from "../suite/isolation.js";
 import { runCase } from "../suite/run-case.js";
@@ -95,7 +102,7 @@ export async function identify(target: Target, signal?: AbortSignal): Promise<Ba
     const connection = await connect();
     found = { name, capabilities, mayDrop, has: (member) => Boolean(connection[member]) };
   });
-  await runCase(probe, target, signal);
+  await runCase({ ...probe, deadline: patienceWith(target, DEADLINE) }, target, signal);
   return found;
 }
 

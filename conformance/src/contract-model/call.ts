@@ -7,7 +7,8 @@ import {
   KeygroveError,
   messageOf,
 } from "@keygrove/core/adapter";
-import { frozen, isTransient, retrying } from "../direct/client.js";
+import { frozen } from "../direct/client.js";
+import { isTransient, retrying } from "../direct/resending.js";
 import type { Model, Timing } from "./model.js";
 
 /** Why the model cannot have given an answer. */

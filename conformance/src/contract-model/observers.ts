@@ -8,7 +8,7 @@ import {
   LEASE_MILLISECONDS,
   type StoreState,
 } from "@keygrove/core/adapter";
-import { ample, retrying } from "../direct/client.js";
+import { ample, retrying } from "../direct/resending.js";
 import { eventually } from "../suite/assertions.js";
 import { type Mismatch, show } from "./call.js";
 

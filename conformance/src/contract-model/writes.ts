@@ -12,8 +12,9 @@ import type {
   StoreState,
 } from "@keygrove/core/adapter";
 import { isSameData } from "../direct/assertions.js";
-import { retrying, untilNoneGo } from "../direct/client.js";
+import { untilNoneGo } from "../direct/client.js";
 import { stateAt } from "../direct/records.js";
+import { retrying } from "../direct/resending.js";
 import {
   type Call,
   differs,

@@ -1,17 +1,15 @@
 import assert from "node:assert/strict";
-import { setTimeout as sleep } from "node:timers/promises";
 import {
   type Adapter,
   type Awaitable,
   type Commit,
   type Connection,
   type Deadline,
-  deadlineIn,
   type Entry,
   type Eviction,
   type ExpiryChange,
   type Increment,
-  KeygroveError,
+  type KeygroveError,
   type Mutation,
   type Outcome,
   type Page,
@@ -22,9 +20,7 @@ import {
 } from "@keygrove/core/adapter";
 import { faultOfStop } from "./assertions.js";
 import { commit, PARTITION } from "./records.js";
-
-/** The time that a call has where time is not the subject. */
-export const ample = (): Deadline => deadlineIn(120_000);
+import { ample, isTransient, retrying } from "./resending.js";
 
 /** A deadline that has time for the first `asks` that look at it, and none for the rest. */
 export function endingAfter(asks: number): Deadline {
@@ -203,25 +199,6 @@ export async function untilNoneGo(remove: () => Promise<number>): Promise<number
   let total = 0;
   for (let gone = await remove(); gone > 0; gone = await remove()) total += gone;
   return total;
-}
-
-/** Whether the Store would send the work again after this. */
-export function isTransient(fault: unknown): boolean {
-  return fault instanceof KeygroveError && fault.transient && fault.code !== "OUTCOME_UNKNOWN";
-}
-
-/** Makes the call again after a transient fault, as the Store does. */
-export async function retrying<T>(
-  call: (deadline: Deadline) => Awaitable<T>,
-  deadline: Deadline = ample(),
-): Promise<T> {
-  for (; ; await sleep(2)) {
-    try {
-      return await call(deadline);
-    } catch (fault) {
-      if (!isTransient(fault) || deadline.remaining() === 0) throw fault;
-    }
-  }
 }
 
 /** A call that answers in one slot for each item. The items of transient faults are sent again. */

@@ -1,7 +1,8 @@
 import assert from "node:assert/strict";
 import { type ChangeListener, quote } from "@keygrove/core/adapter";
 import { eventually } from "../suite/assertions.js";
-import { ample, type Client } from "./client.js";
+import type { Client } from "./client.js";
+import { ample } from "./resending.js";
 
 /** Keeps what `Connection.watch` tells it. */
 export class Listener implements ChangeListener {

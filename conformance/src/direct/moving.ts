@@ -9,8 +9,9 @@ import {
   quote,
   type StoreState,
 } from "@keygrove/core/adapter";
-import { ample, type Client, retrying } from "./client.js";
+import type { Client } from "./client.js";
 import { stateAt } from "./records.js";
+import { ample, retrying } from "./resending.js";
 
 /** The `migration` of a connection that is known to have one. */
 export function movingOf({ connection }: Client): Migration {

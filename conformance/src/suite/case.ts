@@ -1,5 +1,5 @@
 import type { Capabilities, Connection } from "@keygrove/core/adapter";
-import type { Context } from "./context.js";
+import type { Context, Target } from "./context.js";
 
 /** What a case asks of the backend. Nothing else leaves a case out. */
 export type Need = "durable" | "shared" | "partitioned" | "unpartitioned";
@@ -28,6 +28,13 @@ export interface Behaviour {
 
 /** Generous, since it is there to end a hang and not to measure speed. */
 export const DEADLINE: number = 60_000;
+/** A timer cannot be set much further off than this. */
+const LONGEST_WAIT: number = 2 ** 29;
+
+/** The milliseconds that a step may take: `usual`, or more if the target's handles wait longer. */
+export function patienceWith({ options }: Target, usual: number): number {
+  return Math.min(Math.max(usual, options?.timeout ?? 0), LONGEST_WAIT);
+}
 
 /** A case for every backend. */
 export function rule(name: string, run: Case["run"]): Case {
@@ -58,6 +65,5 @@ export interface Randomness {
 
 /** The deadline of a case whose work grows with `runs`. */
 export function deadlineFor({ runs }: Randomness): number {
-  // A timer cannot be set much further off than this.
-  return Math.min(DEADLINE + runs * 2000, 2 ** 30);
+  return Math.min(DEADLINE + runs * 2000, LONGEST_WAIT);
 }

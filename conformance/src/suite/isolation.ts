@@ -2,8 +2,9 @@
 // it shows on two more that the adapter keeps such calls to the store that they are made on.
 import { randomUUID } from "node:crypto";
 import { messageOf } from "@keygrove/core/adapter";
-import { ample, Client, retrying } from "../direct/client.js";
+import { Client } from "../direct/client.js";
 import { key, only, remove, set, stateAt } from "../direct/records.js";
+import { ample, retrying } from "../direct/resending.js";
 import type { Context } from "./context.js";
 import { HOUR } from "./samples.js";
 import type { ScratchStore } from "./scratch-store.js";

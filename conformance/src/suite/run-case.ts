@@ -1,7 +1,7 @@
 import { randomBytes } from "node:crypto";
 import { addAbortListener } from "node:events";
 import { deadlineIn, within } from "@keygrove/core/adapter";
-import { type Case, DEADLINE } from "./case.js";
+import { type Case, DEADLINE, patienceWith } from "./case.js";
 import type { Context, Target } from "./context.js";
 import { IsolationError, proveIsolation } from "./isolation.js";
 import { ScratchStore } from "./scratch-store.js";
@@ -42,7 +42,9 @@ export function isolationOf(target: Target): Promise<boolean> {
   if (known && known.mayDrop === mayDrop) return known.proof;
   // With no signal: the proof is brief, and if it were stopped it could not remove its stores.
   const scratch = new ScratchStore(target, randomStoreName(), { isProven: true });
-  const proof = inScratch(scratch, DEADLINE, (context) => proveIsolation(scratch, context));
+  const proof = inScratch(scratch, patienceWith(target, DEADLINE), (context) =>
+    proveIsolation(scratch, context),
+  );
   verdicts.set(adapter, { mayDrop, proof });
   proof.then(
     (isProven) => isProven || verdicts.delete(adapter),

@@ -3,15 +3,19 @@ import {
   type Adapter,
   type Awaitable,
   type Connection,
+  type Deadline,
   deadlineIn,
   within,
 } from "@keygrove/core/adapter";
 import { Client } from "../direct/client.js";
 import { microtasks } from "../direct/interleavings.js";
+import { resending, retrying } from "../direct/resending.js";
+import { patienceWith } from "./case.js";
 import type { Context, HandleOptions, NeighbourOptions, Target } from "./context.js";
 import { intercepted, withConnect } from "./intercept.js";
 
-const STEP_TIMEOUT: number = 10_000;
+/** What a Store gives a call by default. */
+export const STEP_TIMEOUT: number = 10_000;
 /** For removing the keys of the largest cases. */
 const CLEAR_TIMEOUT: number = 50_000;
 
@@ -28,6 +32,7 @@ export class ScratchStore {
   readonly removal: Removal;
   readonly #target: Target;
   readonly #name: string;
+  readonly #stepTimeout: number;
   readonly #openings: Promise<unknown>[] = [];
   readonly #opened: Pick<Connection, "close">[] = [];
   readonly #neighbours: ScratchStore[] = [];
@@ -41,6 +46,7 @@ export class ScratchStore {
     this.removal = removal;
     this.#target = target;
     this.#name = name;
+    this.#stepTimeout = patienceWith(target, STEP_TIMEOUT);
   }
 
   /** Opens the first handle. Refuses a store with keys in it, which are someone's real data. */
@@ -132,12 +138,14 @@ export class ScratchStore {
   }
 
   #connect(adapterOf: () => Awaitable<Adapter>): Promise<Connection> {
-    return this.#opening(async () => this.#keep(await connectInTime(await adapterOf())));
+    return this.#opening(async () =>
+      this.#keep(resending(await connectInTime(await adapterOf(), this.#stepTimeout))),
+    );
   }
 
   async #open(adapter: Adapter, { intercept, ...options }: HandleOptions = {}): Promise<Store> {
     // Connecting first keeps a slow connection from using up a case's short `timeout`.
-    const connection = await connectInTime(adapter);
+    const connection = await connectInTime(adapter, this.#stepTimeout);
     const ready = withConnect(adapter, () =>
       intercept ? intercepted(connection, intercept) : connection,
     );
@@ -164,17 +172,20 @@ export class ScratchStore {
 
   async #erase(adapter: Adapter): Promise<void> {
     if (this.removal.means === "close") return this.#keptConnection?.close();
-    const connection = this.#keptConnection ?? (await connectInTime(adapter));
+    const connection = this.#keptConnection ?? (await connectInTime(adapter, this.#stepTimeout));
+    const inOneStep = <T>(call: (deadline: Deadline) => Awaitable<T>): Promise<T> =>
+      retrying(call, deadlineIn(this.#stepTimeout));
     try {
       const borrowed = intercepted(connection, () => ({ close(): void {} }));
       const ready = withConnect(adapter, () => borrowed);
-      const reading = await connection.migration?.readState(deadlineIn(STEP_TIMEOUT));
+      const reading = await inOneStep((by) => connection.migration?.readState(by));
       // The case that goes to the highest revision leaves its store open.
       if ((reading?.state?.revision ?? Infinity) < Number.MAX_SAFE_INTEGER) await detach(ready);
-      const store = await openStore(ready, { ...this.#target.options, timeout: CLEAR_TIMEOUT });
+      const timeout = patienceWith(this.#target, CLEAR_TIMEOUT);
+      const store = await openStore(ready, { ...this.#target.options, timeout });
       await store.clear().finally(() => store.close());
       if (this.removal.means === "drop" && connection.drop)
-        await connection.drop(deadlineIn(STEP_TIMEOUT));
+        await inOneStep((by) => connection.drop?.(by));
       else await sweepOut(connection);
     } finally {
       await connection.close();
@@ -200,12 +211,12 @@ export class ScratchStore {
 }
 
 /** A `connect` that ignored its deadline would keep the removal of the store waiting too. */
-function connectInTime(adapter: Adapter): Promise<Connection> {
-  const connecting = (async () => adapter.connect(deadlineIn(STEP_TIMEOUT)))();
+function connectInTime(adapter: Adapter, timeout: number): Promise<Connection> {
+  const connecting = (async () => adapter.connect(deadlineIn(timeout)))();
   // A second later, so that the adapter's own error comes first.
-  return within(deadlineIn(STEP_TIMEOUT + 1000), connecting, () => {
+  return within(deadlineIn(timeout + 1000), connecting, () => {
     connecting.then((late) => late.close()).catch(() => {});
-    return new Error(`A connect did not end within its deadline of ${STEP_TIMEOUT} ms.`);
+    return new Error(`A connect did not end within its deadline of ${timeout} ms.`);
   });
 }
 

@@ -5,11 +5,12 @@ import type { Connection } from "@keygrove/core/adapter";
 import { about, direct, large } from "../../direct/cases.js";
 import { CHANGEABLE, changesBy } from "../../direct/changes.js";
 import { answerOf, isMoved } from "../../direct/claims.js";
-import { ample, Client } from "../../direct/client.js";
+import { Client } from "../../direct/client.js";
 import { turns } from "../../direct/interleavings.js";
 import { listening } from "../../direct/listener.js";
 import { assertLogged, logging, movingOf, readsOf, turnTo } from "../../direct/moving.js";
 import { commit, key, SPREAD, set } from "../../direct/records.js";
+import { ample } from "../../direct/resending.js";
 import type { Case } from "../../suite/case.js";
 import { HOUR, numbered, times } from "../../suite/samples.js";
 

@@ -2,11 +2,12 @@ import assert from "node:assert/strict";
 import { LEASE_MILLISECONDS } from "@keygrove/core/adapter";
 import { about, direct, large } from "../../direct/cases.js";
 import { CHANGEABLE, changesBy } from "../../direct/changes.js";
-import { ample, Client } from "../../direct/client.js";
+import { Client } from "../../direct/client.js";
 import { interleavings, observing } from "../../direct/interleavings.js";
 import { listening } from "../../direct/listener.js";
 import { assertLogged, logging, readLog, readLogNow } from "../../direct/moving.js";
 import { add, between, key, keys, PARTITION, remove, renew, set } from "../../direct/records.js";
+import { ample } from "../../direct/resending.js";
 import type { Case } from "../../suite/case.js";
 import { HOUR, LONGEST_NAME, times } from "../../suite/samples.js";
 

@@ -22,6 +22,7 @@ import {
   renew,
   set,
 } from "../../direct/records.js";
+import { retrying } from "../../direct/resending.js";
 import { eventually } from "../../suite/assertions.js";
 import { type Case, rule, ruleIf } from "../../suite/case.js";
 import { HOUR } from "../../suite/samples.js";
@@ -70,8 +71,8 @@ export const connections: readonly Case[] = [
       const stop = await connection.watch?.(new Listener(), soon());
       const log = connection.migration?.changeLog();
       await log?.start(soon());
-      await connection.write([commit([set(key("k"))])], soon());
-      await connection.read([key("k")], soon());
+      await retrying((by) => connection.write([commit([set(key("k"))])], by), soon());
+      await retrying((by) => connection.read([key("k")], by), soon());
       log?.stop?.();
       await stop?.();
       await context.disconnect(connection);

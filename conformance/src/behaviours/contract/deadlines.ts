@@ -10,7 +10,7 @@ import {
 import { about, direct, large } from "../../direct/cases.js";
 import { BATCHES, CHANGES_OF_KEYS, type ChangeOfKeys } from "../../direct/changes.js";
 import { answerOf, assertClaims, type Claim, slotOf } from "../../direct/claims.js";
-import { ample, type Client, endingAfter, isTransient, WHOLE } from "../../direct/client.js";
+import { type Client, endingAfter, WHOLE } from "../../direct/client.js";
 import { slowed } from "../../direct/interleavings.js";
 import {
   add,
@@ -25,6 +25,7 @@ import {
   renew,
   set,
 } from "../../direct/records.js";
+import { ample, isTransient } from "../../direct/resending.js";
 import type { Behaviour } from "../../suite/case.js";
 import { MOST_ITEMS, numbered, times } from "../../suite/samples.js";
 

@@ -7,10 +7,11 @@ import { Subject } from "../../contract-model/subject.js";
 import { write } from "../../contract-model/writes.js";
 import { assertData } from "../../direct/assertions.js";
 import { large } from "../../direct/cases.js";
-import { ample, Client } from "../../direct/client.js";
+import { Client } from "../../direct/client.js";
 import { logging } from "../../direct/moving.js";
 import { assertApart, LOOKALIKES, neighbourOf } from "../../direct/neighbours.js";
 import { commit, key, keys, set, stateAt } from "../../direct/records.js";
+import { ample } from "../../direct/resending.js";
 import { type Case, rule } from "../../suite/case.js";
 import { HOUR, LONGEST_NAME, MIB, noise } from "../../suite/samples.js";
 

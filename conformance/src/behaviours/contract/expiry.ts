@@ -3,7 +3,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import type { Content } from "@keygrove/core/adapter";
 import { assertSameList } from "../../direct/assertions.js";
 import { direct } from "../../direct/cases.js";
-import { ample, type Client } from "../../direct/client.js";
+import type { Client } from "../../direct/client.js";
 import { interleavings } from "../../direct/interleavings.js";
 import {
   add,
@@ -17,6 +17,7 @@ import {
   renew,
   set,
 } from "../../direct/records.js";
+import { ample } from "../../direct/resending.js";
 import type { Case } from "../../suite/case.js";
 import { HOUR, MOMENT, outlive, times } from "../../suite/samples.js";
 

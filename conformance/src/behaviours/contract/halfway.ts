@@ -4,10 +4,11 @@ import assert from "node:assert/strict";
 import type { Connection, Deadline } from "@keygrove/core/adapter";
 import { about, direct, large } from "../../direct/cases.js";
 import { answerOf, assertClaims, slotOf } from "../../direct/claims.js";
-import { ample, Client, endingAfter } from "../../direct/client.js";
+import { Client, endingAfter } from "../../direct/client.js";
 import { observing } from "../../direct/interleavings.js";
 import { movingOf, readsOf, turnTo } from "../../direct/moving.js";
 import { between, commit, keys, set } from "../../direct/records.js";
+import { ample } from "../../direct/resending.js";
 import type { Case } from "../../suite/case.js";
 import { HOUR, MIB, noise, numbered } from "../../suite/samples.js";
 

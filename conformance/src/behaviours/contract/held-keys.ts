@@ -6,9 +6,10 @@ import { assertOneCommit } from "../../direct/assertions.js";
 import { direct, large } from "../../direct/cases.js";
 import { CHANGES_OF_KEYS } from "../../direct/changes.js";
 import { answerOf } from "../../direct/claims.js";
-import { ample, type Client, retrying } from "../../direct/client.js";
+import type { Client } from "../../direct/client.js";
 import { interleavings, observing, slowed, staggered, turns } from "../../direct/interleavings.js";
 import { check, commit, key, keys, NUMBER, only, remove, set } from "../../direct/records.js";
+import { ample, retrying } from "../../direct/resending.js";
 import type { Case } from "../../suite/case.js";
 import { HOUR } from "../../suite/samples.js";
 

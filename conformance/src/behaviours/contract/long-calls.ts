@@ -6,7 +6,7 @@ import { Random } from "../../contract-model/random.js";
 import { assertData, assertOneCommit } from "../../direct/assertions.js";
 import { about, direct, large } from "../../direct/cases.js";
 import { CHANGEABLE, changesBy } from "../../direct/changes.js";
-import { ample, Client } from "../../direct/client.js";
+import { Client } from "../../direct/client.js";
 import { interleavings, observing, stall, turns } from "../../direct/interleavings.js";
 import { movingOf, readsOf } from "../../direct/moving.js";
 import {
@@ -23,6 +23,7 @@ import {
   set,
   stateAt,
 } from "../../direct/records.js";
+import { ample } from "../../direct/resending.js";
 import type { Case } from "../../suite/case.js";
 import { HOUR, MIB, noise, times } from "../../suite/samples.js";
 

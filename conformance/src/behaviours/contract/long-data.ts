@@ -37,7 +37,7 @@ function valuesOf(size: number): Pick<Content, "kind" | "data">[] {
 }
 
 /** A read of `names`, and a scan of the partition that holds just them. */
-function looksAt(
+function readAndScanOf(
   client: Client,
   names: readonly string[],
 ): (() => Promise<readonly (Entry | undefined)[]>)[] {
@@ -83,7 +83,7 @@ export const longData: readonly Case[] = [
       () => client.apply([set(first), ...mutations, set(last)]),
       async () => assertOneCommit("A reader", await rival.versions([first, last])),
     );
-    for (const look of looksAt(rival, [first, ...names, last])) {
+    for (const look of readAndScanOf(rival, [first, ...names, last])) {
       const entries = await beside(look, () => client.apply([set(first), set(last)]));
       for (const [at, name] of names.entries()) assertData(name, entries[at + 1], dataOf(at));
       assertOneCommit("A look at 64 MiB", [entries[0]?.version, entries.at(-1)?.version]);
@@ -116,7 +116,7 @@ export const longData: readonly Case[] = [
     for (const value of values) {
       const names = keys("k", (20 * MIB) / value.data.length);
       await client.apply([first, ...names, last].map((name) => set(name, value)));
-      for (const look of looksAt(client, [first, ...names, last])) {
+      for (const look of readAndScanOf(client, [first, ...names, last])) {
         const version = await rewrite();
         assert.equal((await look()).at(-1)?.version, version, "A long look missed a write.");
         const entries = await beside(look, rewrite);

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import type { Content, Mutation, Range } from "@keygrove/core/adapter";
 import { about, direct } from "../../direct/cases.js";
-import { ample, type Client } from "../../direct/client.js";
+import type { Client } from "../../direct/client.js";
 import { interleavings, staggered } from "../../direct/interleavings.js";
 import {
   add,
@@ -17,6 +17,7 @@ import {
   renew,
   set,
 } from "../../direct/records.js";
+import { ample } from "../../direct/resending.js";
 import type { Case } from "../../suite/case.js";
 import { HOUR, MOMENT, numbered, outlive } from "../../suite/samples.js";
 

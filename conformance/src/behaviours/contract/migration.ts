@@ -4,10 +4,11 @@ import { type Connection, type Entry, EVERYTHING, type Migration } from "@keygro
 import { assertData, assertOneCommit, assertSameList } from "../../direct/assertions.js";
 import { about, large } from "../../direct/cases.js";
 import { CHANGEABLE, changesBy } from "../../direct/changes.js";
-import { ample, Client, decoded, WHOLE } from "../../direct/client.js";
+import { Client, decoded, WHOLE } from "../../direct/client.js";
 import { interleavings, staggered, turns } from "../../direct/interleavings.js";
 import { logging, movingOf, readsOf, turnTo } from "../../direct/moving.js";
 import { check, commit, key, keys, LONG_AGO, remove, set, stateAt } from "../../direct/records.js";
+import { ample } from "../../direct/resending.js";
 import type { Case } from "../../suite/case.js";
 import { intercepted } from "../../suite/intercept.js";
 import { HOUR, LONGEST_NAME, MIB, noise, numbered, textOf, times } from "../../suite/samples.js";

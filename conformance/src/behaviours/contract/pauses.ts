@@ -6,7 +6,7 @@ import { assertSameList } from "../../direct/assertions.js";
 import { about, large } from "../../direct/cases.js";
 import { BATCHES, type ChangeOfKeys } from "../../direct/changes.js";
 import { isMoved, slotOf } from "../../direct/claims.js";
-import { ample, Client } from "../../direct/client.js";
+import { Client } from "../../direct/client.js";
 import { interleavings } from "../../direct/interleavings.js";
 import { logging, movingOf, readLog, readLogNow, readsOf, turnTo } from "../../direct/moving.js";
 import {
@@ -19,6 +19,7 @@ import {
   set,
   stateAt,
 } from "../../direct/records.js";
+import { ample } from "../../direct/resending.js";
 import type { Case } from "../../suite/case.js";
 import { HOUR, MOST_ITEMS } from "../../suite/samples.js";
 

@@ -1,11 +1,12 @@
 import { about, large } from "../../direct/cases.js";
 import { BATCHES, CHANGES_OF_KEYS, type ChangeOfKeys } from "../../direct/changes.js";
 import { answerOf } from "../../direct/claims.js";
-import { ample, Client } from "../../direct/client.js";
+import { Client } from "../../direct/client.js";
 import { interleavings, type Overlap } from "../../direct/interleavings.js";
 import { listening } from "../../direct/listener.js";
 import { assertLogged, logging } from "../../direct/moving.js";
 import { key, keys, NUMBER, set } from "../../direct/records.js";
+import { ample } from "../../direct/resending.js";
 import { type Case, rule } from "../../suite/case.js";
 import type { Context } from "../../suite/context.js";
 import { Gate } from "../../suite/gate.js";

@@ -5,7 +5,7 @@ import { randomUUID } from "node:crypto";
 import type { ChangeLog, Connection, Content, Entry, Mutation } from "@keygrove/core/adapter";
 import { assertSameEntries, assertSameList } from "../../direct/assertions.js";
 import { direct, large } from "../../direct/cases.js";
-import { ample, Client, inOrder } from "../../direct/client.js";
+import { Client, inOrder } from "../../direct/client.js";
 import { type Listener, listening } from "../../direct/listener.js";
 import { assertLogged, logging, readsOf, whilePaused } from "../../direct/moving.js";
 import {
@@ -21,6 +21,7 @@ import {
   renew,
   set,
 } from "../../direct/records.js";
+import { ample } from "../../direct/resending.js";
 import type { Case } from "../../suite/case.js";
 import type { Context } from "../../suite/context.js";
 import { HOUR, noise } from "../../suite/samples.js";

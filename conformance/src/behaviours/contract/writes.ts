@@ -2,9 +2,10 @@ import assert from "node:assert/strict";
 import type { Condition, Content, Outcome } from "@keygrove/core/adapter";
 import { assertSameList } from "../../direct/assertions.js";
 import { direct } from "../../direct/cases.js";
-import { type Client, isTransient, retrying } from "../../direct/client.js";
+import type { Client } from "../../direct/client.js";
 import { interleavings } from "../../direct/interleavings.js";
 import { add, check, commit, key, remove, renew, set } from "../../direct/records.js";
+import { isTransient, retrying } from "../../direct/resending.js";
 import type { Case } from "../../suite/case.js";
 import { HOUR, numbered } from "../../suite/samples.js";
 
