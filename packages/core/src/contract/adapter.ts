@@ -193,7 +193,7 @@ export interface Connection {
   /**
    * Tells `listener` of every later change by any connection within a few seconds, and resolves to
    * the function that stops it. The removal of an expired entry counts, by whatever call, and a fill
-   * need not. A connection may have several listeners.
+   * need not. A connection may have several listeners, and none is given twice.
    * Without it the Store lists each watched subtree again and again.
    */
   watch?(listener: ChangeListener, deadline: Deadline): Awaitable<() => Awaitable<void>>;

@@ -44,7 +44,12 @@ export class MovingHints {
 
   async subscribe(deadline: Deadline): Promise<void> {
     const connection = this.#live();
-    const stop = await hintsOf(connection, this.#listener, deadline);
+    // A new one each time: after a move back, the stop of the earlier watch may still be under way.
+    const listener: ChangeListener = {
+      changed: (names) => this.#listener.changed(names),
+      missed: () => this.#listener.missed(),
+    };
+    const stop = await hintsOf(connection, listener, deadline);
     if (this.#isStopped) return stop();
     const earlier = this.#subscription;
     this.#subscription = { connection, stop };
