@@ -5,7 +5,7 @@ import { EVERYTHING } from "@keygrove/core/adapter";
 import type { Context, NeighbourOptions } from "../suite/context.js";
 import { HOUR } from "../suite/samples.js";
 import type { Client } from "./client.js";
-import { add, check, commit, key, LONG_AGO, NUMBER, remove, renew, set } from "./records.js";
+import { add, check, commit, expired, key, NUMBER, remove, renew, set } from "./records.js";
 
 const [A, B, K] = [key("a"), key("b"), key("k")];
 
@@ -70,7 +70,7 @@ export async function assertApart(
     expire: (await actor.expire([renew(B)]))[0] ?? false,
     increment: (await actor.increment([add(A, [1])]))[0] ?? 0,
     evict: await actor.evict({ keep: 1 }),
-    write: await actor.commit(commit([remove(B), set(K, { expiresAt: LONG_AGO })])),
+    write: await actor.commit(commit([remove(B), expired(K)])),
   };
   const ofEmptyStore = {
     read: [undefined, undefined],

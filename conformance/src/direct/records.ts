@@ -53,6 +53,11 @@ export function set(name: string, content: Partial<Content> = {}): Mutation {
   return { name, content: { ...plain, ttl: undefined, expiresAt: undefined, ...content } };
 }
 
+/** Sets a key whose expiry has passed. It is absent, and may still have a row. */
+export function expired(name: string): Mutation {
+  return set(name, { expiresAt: LONG_AGO });
+}
+
 /** Deletes a key. */
 export function remove(name: string): Mutation {
   return { name, content: undefined };

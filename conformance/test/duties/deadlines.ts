@@ -1,4 +1,4 @@
-import { within } from "@keygrove/core/adapter";
+import { deadlineIn, within } from "@keygrove/core/adapter";
 import { turns } from "../../src/direct/interleavings.js";
 import { inParts } from "../../src/suite/samples.js";
 import { errorIsMissing, writesAfterUnavailable } from "../flaws.js";
@@ -177,6 +177,20 @@ export const deadlines: Duty[] = [
         deleteAll(sound, names);
       }
       return pages.flat().length;
+    }),
+  },
+  {
+    ...NOTHING_APPLIED,
+    mistake: "races a quick erase with a timer, and lets it go on",
+    fails: "an erase that runs out",
+    flaw: around("erase", (erase, ranges, deadline) => {
+      const left = deadline.remaining();
+      if (left < 0.9) throw timedOut();
+      return within(
+        deadlineIn(left),
+        turns(4).then(() => erase(ranges)),
+        timedOut,
+      );
     }),
   },
 ];

@@ -1,6 +1,6 @@
 import { onContent, onPage, onScan } from "../flaw-makers.js";
 import { ignoresMaxBytes, inclusiveEnd, sharesBuffer } from "../flaws.js";
-import { around, type Duty, turn } from "./duty.js";
+import { around, type Duty, indexingExpiry, turn } from "./duty.js";
 
 export const reads: Duty[] = [
   {
@@ -175,6 +175,23 @@ export const reads: Duty[] = [
           return sound.readNow(buffer.toString("utf8", 0, buffer.write(name)));
         },
       };
+    },
+  },
+  {
+    duty: "A count is from one snapshot",
+    mistake: "counts all rows, and then takes off those that have expired",
+    fails: "beside the removal of expired entries",
+    says: /A count found 4 of 2/,
+    flaw: () => {
+      const index = new Map();
+      return (sound) => ({
+        write: indexingExpiry(sound, index),
+        async count(ranges, limit) {
+          const rows = sound.count(ranges, limit).count + index.size;
+          await turn();
+          return { count: rows - index.size, next: undefined };
+        },
+      });
     },
   },
 ];

@@ -1,4 +1,5 @@
 import { partitionOf } from "@keygrove/core/adapter";
+import { WHOLE } from "../../src/direct/client.js";
 import { inParts } from "../../src/suite/samples.js";
 import { onCommit, onContent, onIncrement, onScan, rewriting } from "../flaw-makers.js";
 import { around, type Duty, deleteAll, indexingExpiry, namesIn, turn } from "./duty.js";
@@ -286,5 +287,18 @@ export const sizes: Duty[] = [
         const { content } = mutations.findLast(isLong) ?? {};
         return { mutations: mutations.map((one) => (isLong(one) ? { ...one, content } : one)) };
       }),
+  },
+  {
+    duty: "erase deletes its ranges",
+    mistake: "takes a batch that 16 MiB have cut short for the last one",
+    fails: "goes on past 18 MiB",
+    says: /erase/,
+    flaw: around("erase", (_, ranges, __, sound) => {
+      const { entries } = sound.scan({ ...WHOLE, ranges, maxBytes: 2 ** 24 });
+      return deleteAll(
+        sound,
+        entries.map(({ name }) => name),
+      );
+    }),
   },
 ];

@@ -231,4 +231,11 @@ export const stores: Duty[] = [
       };
     },
   },
+  {
+    duty: "Stores are apart",
+    mistake: "escapes the slash in a store's name, and not the percent sign",
+    fails: "differ in one sign or word",
+    says: /already holds keys/,
+    backend: () => server(undefined, (name) => name.replaceAll("/", "%2F")),
+  },
 ];

@@ -38,6 +38,12 @@ interface Work {
   call(connection: Connection, deadline: Deadline): Awaitable<unknown>;
 }
 
+/** A deadline whose timer fires between the steps of a call, even if those take no time at all. */
+function endingBetweenSteps(milliseconds: number): Deadline {
+  void slowed(sleep(milliseconds + 2));
+  return deadlineIn(milliseconds);
+}
+
 /** Calls `attempt` with time enough, and then with deadlines that end at points all through it. */
 async function atEveryPoint(
   attempt: (deadline: () => Deadline, stem: string) => Promise<number>,
@@ -46,6 +52,7 @@ async function atEveryPoint(
   const deadlines = [
     ...[0, 1, 2, 3, 5, 8, 130].map((asks) => () => endingAfter(asks)),
     ...[0.1, 0.3, 0.5, 0.7, 0.9].map((share) => () => deadlineIn(share * duration)),
+    ...[1, 2, 4].map((time) => () => endingBetweenSteps(time)),
   ];
   for (const [at, deadline] of deadlines.entries()) await attempt(deadline, `cut${at}-`);
 }

@@ -3,7 +3,7 @@ import { assertSameList } from "../../direct/assertions.js";
 import { about } from "../../direct/cases.js";
 import type { Client } from "../../direct/client.js";
 import { interleavings } from "../../direct/interleavings.js";
-import { key, keys, LONG_AGO, renew, set } from "../../direct/records.js";
+import { expired, key, keys, LONG_AGO, renew, set } from "../../direct/records.js";
 import type { Case } from "../../suite/case.js";
 import { HOUR, noise } from "../../suite/samples.js";
 
@@ -21,10 +21,7 @@ export const evict: readonly Case[] = [
   about("evict")("evict keeps those that expire last, and takes about limit", async (client) => {
     const [expiring, lasting] = [keys("e", 4000), keys("l", 100)];
     await storeExpiring(client, expiring);
-    await client.apply([
-      ...lasting.map((name) => set(name)),
-      ...keys("x", 50).map((name) => set(name, { expiresAt: LONG_AGO })),
-    ]);
+    await client.apply([...lasting.map((name) => set(name)), ...keys("x", 50).map(expired)]);
     const first = await client.evict({ keep: 1500, limit: 100 });
     assert.ok(first > 0 && first <= 1000, `An eviction with a limit of 100 took ${first} keys.`);
     // The 50 that have expired may have been reclaimed already.

@@ -9,9 +9,9 @@ import {
   add,
   check,
   commit,
+  expired,
   key,
   keys,
-  LONG_AGO,
   only,
   remove,
   renew,
@@ -100,7 +100,7 @@ export const expiry: readonly Case[] = [
     "a set whose expiry has passed replaces a live key, within one write too",
     async (client) => {
       await client.apply([set(K)]);
-      const lapsed = commit([set(K, { expiresAt: LONG_AGO })]);
+      const lapsed = commit([expired(K)]);
       const checks = [
         check(K, { version: lapsed.version }),
         check(K, "present"),
@@ -266,7 +266,7 @@ export const expiry: readonly Case[] = [
       };
       for (const [member, call] of Object.entries(calls)) {
         await interleavings(async (overlap) => {
-          await client.apply([set(K, { expiresAt: LONG_AGO })]);
+          await client.apply([expired(K)]);
           const [, version] = await overlap(
             async () => call(),
             () => rival.apply([set(K)]),

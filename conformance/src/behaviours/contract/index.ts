@@ -17,6 +17,7 @@ import { instants } from "./instants.js";
 import { lapses } from "./lapses.js";
 import { longCalls } from "./long-calls.js";
 import { longData } from "./long-data.js";
+import { longRows } from "./long-rows.js";
 import { manyKeys } from "./many-keys.js";
 import { manyPartitions } from "./many-partitions.js";
 import { members } from "./members.js";
@@ -70,6 +71,7 @@ export const contract: readonly Behaviour[] = [
     name: "largest inputs",
     cases: [
       ...[...longData, ...manyKeys].map(lasting),
+      ...longRows,
       ...manyPartitions,
       ...longCalls,
       ...heldKeys,

@@ -8,6 +8,7 @@ import {
   between,
   check,
   commit,
+  expired,
   key,
   keys,
   LONG_AGO,
@@ -272,7 +273,7 @@ export const members: readonly Case[] = [
     await assertDueIn(0);
     // A key that had expired before the last sweep must not hide one that expires next.
     await client.sweepAll();
-    await rival.apply([set(A, { expiresAt: LONG_AGO }), set(K, { ttl: 200 })]);
+    await rival.apply([expired(A), set(K, { ttl: 200 })]);
     await assertDueIn(240);
   }),
 
@@ -288,7 +289,7 @@ export const members: readonly Case[] = [
       await client.apply([set(Z, { ttl: 9 * HOUR }), set(key("zz"), { ttl: 9 * HOUR })]);
       for (const [member, removal] of Object.entries(removals)) {
         await interleavings(async (overlap) => {
-          await client.apply([remove(K), set(A, { expiresAt: LONG_AGO })]);
+          await client.apply([remove(K), expired(A)]);
           await overlap(removal, () =>
             rival.apply([set(K, { ttl: HOUR, meta: '{"spared":"1"}' })]),
           );

@@ -5,7 +5,7 @@ import { assertData, assertOneCommit } from "../../direct/assertions.js";
 import { direct, large } from "../../direct/cases.js";
 import type { Client } from "../../direct/client.js";
 import { interleavings } from "../../direct/interleavings.js";
-import { commit, key, keys, LONG_AGO, only, PARTITION, remove, set } from "../../direct/records.js";
+import { commit, expired, key, keys, only, PARTITION, remove, set } from "../../direct/records.js";
 import type { Case } from "../../suite/case.js";
 
 const [FIRST, LAST] = [key("a"), key("z")];
@@ -67,16 +67,39 @@ export const snapshots: readonly Case[] = [
   ),
 
   direct("a look that passes over expired entries is one snapshot", async (client, rival) => {
-    const expired = keys("m", 1200).map((name) => set(name, { expiresAt: LONG_AGO }));
+    const dead = keys("m", 1200).map(expired);
     const looks: Record<string, Look> = {
       "A scan": scanning(client, { limit: 2 }, "data"),
       "A scan back": scanning(client, { limit: 2, reverse: true, values: false }, "version"),
       "A count": counting(client, [PARTITION]),
     };
-    await client.apply(expired);
+    await client.apply(dead);
     // A look may reclaim what it passes, so each commit puts some back.
-    await assertSnapshots(looks, rival, expired.slice(0, 3));
+    await assertSnapshots(looks, rival, dead.slice(0, 3));
   }),
+
+  direct(
+    "a look beside the removal of expired entries finds the live ones",
+    async (client, rival) => {
+      const [dead, live] = [
+        [FIRST, key("m")],
+        [key("k"), LAST],
+      ];
+      const sizes: Record<string, () => Promise<number>> = {
+        read: async () => (await client.read([...dead, ...live])).filter(Boolean).length,
+        scan: async () => (await client.names({ limit: 2 })).length,
+        count: () => client.count(),
+      };
+      await client.apply(live.map((name) => set(name)));
+      for (const [member, size] of Object.entries(sizes))
+        for (const removal of [() => rival.sweep(), () => rival.apply(dead.map(remove))])
+          await interleavings(async (overlap) => {
+            await client.apply(dead.map(expired));
+            const [found] = await overlap<number, unknown>(size, removal);
+            assert.equal(found, 2, `A ${member} found ${found} of 2 live keys.`);
+          });
+    },
+  ),
 
   large(
     direct("a long value and its version are from one snapshot", async (client, rival) => {

@@ -21,13 +21,22 @@ const SIGNS: readonly string[] = CHARACTERS.filter(
   (one) => /^[ -~]$/.test(one) && !/[a-z\d]/i.test(one),
 );
 
+/** What the signs that a backend forbids are turned into, by an escape that forgets its own sign. */
+const ESCAPES: readonly string[] = [
+  ...[..."/:. "].flatMap((sign) => {
+    const code = sign.charCodeAt(0).toString(16);
+    return [`%${code}`, `%${code.toUpperCase()}`, `_${code}`, `\\${sign}`];
+  }),
+  ...["__", "--", "%C3%A9"],
+];
+
 /**
  * Ends of store names. The first is the start of all others. They go on with what a pattern matches by,
  * an escape replaces or a narrower character set loses, or as the name of an adapter's own table or shard might.
  */
 const RELATIVES: readonly string[] = [
   "",
-  ...[...SIGNS, ..."éè😀😁"].map((sign) => `${sign}a`),
+  ...[...SIGNS, ..."éè😀😁", ...new Set(ESCAPES)].map((sign) => `${sign}a`),
   ...["data", "expiry", "head", "index", "keys", "log", "meta", "state", "values"].flatMap((word) =>
     [..."_.:/!|#"].map((sign) => sign + word),
   ),

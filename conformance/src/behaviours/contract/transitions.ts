@@ -95,7 +95,7 @@ const AFTER: Readonly<Record<string, Contents>> = {
   "text like an expression": { data: "$2b$10$x {y} :z ? @w" },
   "short bytes": { kind: "bytes", data: GZIP, meta: META },
   "a shorter long value": { data: noise(250_000), meta: '{"n":"1"}' },
-  "an expiring number": { kind: "json", data: "2", expiresAt: SOON + 2 },
+  "a number with the expiry that some keys have": { kind: "json", data: "2", expiresAt: SOON },
   "an expired value": { expiresAt: 1 },
 };
 
@@ -191,6 +191,7 @@ function changesOf({ connection, ways }: Client): [string, Change][] {
     ["an increment", incrementing(5)],
     ["an increment by zero", incrementing(0)],
     ["an expire to later", expiring(SOON + 3)],
+    ["an expire to the time that some keys have", expiring(SOON)],
     ["an expire to never", expiring(undefined)],
     ["an expire to the past", expiring(1)],
     ["an erase", erasing],

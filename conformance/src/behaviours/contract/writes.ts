@@ -4,7 +4,7 @@ import { assertSameList } from "../../direct/assertions.js";
 import { direct } from "../../direct/cases.js";
 import type { Client } from "../../direct/client.js";
 import { interleavings } from "../../direct/interleavings.js";
-import { add, check, commit, key, remove, renew, set } from "../../direct/records.js";
+import { add, check, commit, expired, key, remove, renew, set } from "../../direct/records.js";
 import { isTransient, retrying } from "../../direct/resending.js";
 import type { Case } from "../../suite/case.js";
 import { HOUR, numbered } from "../../suite/samples.js";
@@ -151,8 +151,13 @@ export const writes: readonly Case[] = [
   }),
 
   direct("of two commits that check each other's key, one goes ahead", async (client, rival) => {
-    for (const kind of ["absent", "present", "version"] as const) {
-      const [prepare, change] = kind === "absent" ? [remove, set] : [set, remove];
+    for (const [kind, prepare, change] of [
+      ["absent", remove, set],
+      ["absent", expired, set],
+      ["present", set, remove],
+      ["present", set, expired],
+      ["version", set, remove],
+    ] as const) {
       await interleavings(async (overlap) => {
         const version = await client.apply([prepare(A), prepare(B)]);
         const condition: Condition = kind === "version" ? { version } : kind;
@@ -167,7 +172,7 @@ export const writes: readonly Case[] = [
   }),
 
   direct("of two commits that delete each other's key, one comes last", async (client, rival) => {
-    for (const prepare of [remove, set]) {
+    for (const prepare of [remove, expired, set]) {
       await interleavings(async (overlap) => {
         await client.apply([prepare(A), prepare(B)]);
         await overlap(
