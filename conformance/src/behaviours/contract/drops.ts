@@ -13,7 +13,15 @@ import { assertApart, LOOKALIKES, neighbourOf } from "../../direct/neighbours.js
 import { commit, key, keys, set, stateAt } from "../../direct/records.js";
 import { ample } from "../../direct/resending.js";
 import { type Case, rule } from "../../suite/case.js";
-import { HOUR, LONGEST_NAME, MIB, noise } from "../../suite/samples.js";
+import {
+  HOUR,
+  inParts,
+  LONGEST_NAME,
+  MIB,
+  MOST_ITEMS,
+  noise,
+  numbered,
+} from "../../suite/samples.js";
 
 const K: string = key("k");
 
@@ -37,12 +45,14 @@ export const drops: readonly Case[] = [
       if (!drop) return;
       const names = keys("k", 100_000);
       await client.apply(names.map((name, at) => set(name, { ttl: at % 2 ? 1 : undefined })));
+      for (const part of inParts(numbered("partition", 5000), MOST_ITEMS))
+        await client.write(part.map((name) => commit([set(name)])));
       await migration?.writeState(0, stateAt(1, "closed"), ample());
       await drop.call(client.connection, ample());
       await closeAll();
       const later = new Client(await connect());
       assert.equal((await later.connection.migration?.readState(ample()))?.state, undefined);
-      assert.deepEqual([await later.count(), await later.sweepAll()], [0, 0]);
+      assert.deepEqual([await later.count([EVERYTHING]), await later.sweepAll()], [0, 0]);
       await later.apply([set(K)]);
       assert.deepEqual(await later.names(), [K]);
       if (!context.capabilities.durable) return;

@@ -159,7 +159,9 @@ export const longCalls: readonly Case[] = [
     "a look sees a write that has ended, while a long look is in flight",
     async (client, rival) => {
       const data = noise(3 * MIB);
-      const looks = [() => client.get(K), async () => (await client.scan()).entries[0]];
+      // A backend that fetches a whole partition takes long for these too.
+      await rival.apply(keys("z", 2000).map((name) => set(name)));
+      const looks = [() => client.get(K), async () => (await client.scan({ limit: 1 })).entries[0]];
       for (const look of looks) {
         await interleavings(async (overlap) => {
           await rival.apply([set(K, { data })]);

@@ -181,7 +181,8 @@ export const longData: readonly Case[] = [
   }),
 
   direct("the longest names serve every member, and keep their order", async (client, rival) => {
-    const stems = [key(noise(2045)), key(textOf(2045))];
+    // The last two make a partition of each name.
+    const stems = [key(noise(2045)), key(textOf(2045)), noise(2040), textOf(2040)];
     const names = inOrder([
       LONGEST_NAME,
       ...stems.flatMap((stem) => [..."bca"].map((end) => stem + end)),

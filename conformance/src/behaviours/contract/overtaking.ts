@@ -18,7 +18,7 @@ import {
   set,
 } from "../../direct/records.js";
 import type { Case } from "../../suite/case.js";
-import { HOUR, MOMENT, MOST_ITEMS, times } from "../../suite/samples.js";
+import { HOUR, MOMENT, MOST_ITEMS, numbered, times } from "../../suite/samples.js";
 
 const [K, OTHER] = [key("k"), key("other")];
 /** Makes a commit so long that a short one may begin and end within it. */
@@ -152,8 +152,10 @@ function findersBy(client: Client): Record<string, () => Promise<boolean>> {
 function looksBy(client: Client, names: readonly string[]): Record<string, () => Promise<boolean>> {
   const checks = names.map((name) => check(name, "present"));
   const padded = [...keys("none", 20_000), K];
+  const spread = [K, ...numbered("none", 20_000)];
   return {
     read: async () => (await client.read(padded)).at(-1) !== undefined,
+    "read of many partitions": async () => (await client.read(spread))[0] !== undefined,
     scan: async () => (await client.scan()).entries.length === names.length,
     count: async () => (await client.count()) === names.length,
     check: async () => (await client.commit(commit([], checks))).ok,
