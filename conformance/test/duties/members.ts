@@ -266,4 +266,20 @@ export const members: Duty[] = [
       }),
     ),
   },
+  {
+    duty: "All changes of a name after a declined one are declined too",
+    mistake: "declines a change that loses a race, and goes on with the next",
+    fails: "takes the later ones along",
+    says: /after an earlier one of its key was declined/,
+    flaw: around("expire", async (expire, changes, _, sound) => {
+      const answers = [];
+      for (const change of changes) {
+        const seen = sound.readNow(change.name)?.version;
+        await turn();
+        const isSame = sound.readNow(change.name)?.version === seen;
+        answers.push(isSame ? expire([change])[0] : undefined);
+      }
+      return answers;
+    }),
+  },
 ];

@@ -202,4 +202,19 @@ export const states: Duty[] = [
       }))();
     },
   },
+  {
+    duty: "No write lands once writeState has answered",
+    mistake: "checks the state only in the first attempt of an increment",
+    fails: "meets the pause when it tries again",
+    says: /after a crowd of increment/,
+    flaw: around("increment", async (increment, increments, _, sound) => {
+      const versionNow = () => sound.migration.read([increments[0].name])[0]?.version;
+      for (let isFirst = true; ; isFirst = false) {
+        const seen = versionNow();
+        await turn();
+        if (isFirst) sound.read([]);
+        if (versionNow() === seen) return despiteState(sound, () => increment(increments));
+      }
+    }),
+  },
 ];

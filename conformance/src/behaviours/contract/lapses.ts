@@ -101,6 +101,7 @@ const FIRST_CALLS: readonly ((subject: Subject) => Call[] | Promise<void>)[] = [
       ),
     ]),
   ],
+  () => [writes.write(NAMES.map((name) => commit([set(key("heir"))], [check(name, "absent")])))],
   () => [adding(NAMES)],
   () => [renewing(NAMES)],
   () => [deleting(NAMES)],

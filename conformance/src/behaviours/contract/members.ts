@@ -254,6 +254,20 @@ export const members: readonly Case[] = [
     });
   }),
 
+  about("expire")(
+    "an expiry change that a race declines takes the later ones along",
+    (client, rival) =>
+      interleavings(async (overlap) => {
+        await client.apply([set(K)]);
+        const [answers] = await overlap(
+          () => client.expire([HOUR, 2 * HOUR, undefined].map((ttl) => renew(K, { ttl }))),
+          () => rival.apply([set(K)]),
+        );
+        const isInOrder = answers.every((answer, at) => answer !== undefined || !answers[at + 1]);
+        assert.ok(isInOrder, "A change was applied after an earlier one of its key was declined.");
+      }),
+  ),
+
   about("nextSweep")("nextSweep knows of every expiry, and only reads", async (client, rival) => {
     const assertDueIn = async (most: number): Promise<void> => {
       const wait = await client.connection.nextSweep?.(ample());
@@ -263,6 +277,10 @@ export const members: readonly Case[] = [
     await rival.apply([set(A, { ttl: 9 * HOUR }), set(K)]);
     await assertDueIn(9 * HOUR);
     if ((await rival.increment([add(Z, [1], 5 * HOUR)]))[0] === 0) await assertDueIn(5 * HOUR);
+    await rival.apply([expired(Z)]);
+    const [before] = await rival.increment([add(Z, [1], 3 * HOUR)]);
+    await client.sweepAll();
+    if (before === 0) await assertDueIn(3 * HOUR);
     if ((await rival.expire([renew(K, { ttl: HOUR })]))[0]) await assertDueIn(HOUR);
     await rival.apply([set(K, { ttl: 1010 })]);
     // An adapter may add a moment, so as to wake when the key has certainly expired.

@@ -4,14 +4,15 @@ import assert from "node:assert/strict";
 import type { Connection, Content } from "@keygrove/core/adapter";
 import { assertSameList } from "../../direct/assertions.js";
 import { about, large } from "../../direct/cases.js";
-import { BATCHES, type ChangeOfKeys } from "../../direct/changes.js";
-import { isMoved, slotOf } from "../../direct/claims.js";
+import { BATCHES, CHANGES_OF_KEYS, type ChangeOfKeys } from "../../direct/changes.js";
+import { answerOf, isMoved, slotOf } from "../../direct/claims.js";
 import { Client } from "../../direct/client.js";
 import { interleavings } from "../../direct/interleavings.js";
 import { logging, movingOf, readLog, readLogNow, readsOf, turnTo } from "../../direct/moving.js";
 import {
   commit,
   keeping,
+  key,
   keys,
   LONG_AGO,
   NUMBER,
@@ -23,6 +24,7 @@ import { ample } from "../../direct/resending.js";
 import type { Case } from "../../suite/case.js";
 import { HOUR, MOST_ITEMS } from "../../suite/samples.js";
 
+const K: string = key("k");
 const CROWD: readonly string[] = keys("k", 1500);
 
 /** A call that changes all these keys, with one slot of its answer for each or one for all. */
@@ -73,6 +75,37 @@ export const pauses: readonly Case[] = [
               (_, at) => isMoved(slotOf(answer, at)) && after[at] !== before[at],
             );
             assert.ok(!isWronglyRefused, `${member} was refused with MOVED, and changed a key.`);
+            await turnTo(moving, ++revision, "open");
+          });
+        }
+      },
+    ),
+  ),
+
+  large(
+    about("migration")(
+      "a call that lost a race meets the pause when it tries again",
+      async (client, app) => {
+        const moving = movingOf(client);
+        const reader = new Client(readsOf(moving) as Connection);
+        let revision = 0;
+        for (const [member, call] of Object.entries(CHANGES_OF_KEYS)) {
+          if (!app.connection[member as keyof Connection]) continue;
+          // Beside a write too, since an erase leaves the next one nothing to do.
+          const racers = [call, call, call, CHANGES_OF_KEYS.write].map(
+            (change, at) => () => change((at % 2 ? client : app).connection, [K], ample()),
+          );
+          await interleavings(async (overlap) => {
+            await app.apply([set(K, NUMBER)]);
+            const [, atPause] = await overlap(
+              () => Promise.all(racers.map(answerOf)),
+              () => turnTo(moving, ++revision, "paused").then(() => reader.versions([K])),
+            );
+            assertSameList(
+              `In a paused store, after a crowd of ${member}`,
+              await reader.versions([K]),
+              atPause,
+            );
             await turnTo(moving, ++revision, "open");
           });
         }
