@@ -301,4 +301,19 @@ export const sizes: Duty[] = [
       );
     }),
   },
+  {
+    duty: "Data of up to 16 MiB comes back unchanged",
+    mistake: "cuts text of over 2,621,440 units into cells, also inside a character",
+    fails: "leaves no chunk behind",
+    says: /The data of/,
+    flaw: onContent(({ data }) =>
+      typeof data === "string"
+        ? {
+            data: [data.slice(0, 2_621_440), data.slice(2_621_440)]
+              .map((cell) => cell.toWellFormed())
+              .join(""),
+          }
+        : {},
+    ),
+  },
 ];

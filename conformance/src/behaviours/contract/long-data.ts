@@ -3,7 +3,7 @@ import { type Content, deadlineIn, type Entry, EVERYTHING, sortKey } from "@keyg
 import { assertData, assertOneCommit, assertSameList } from "../../direct/assertions.js";
 import { about, direct, large } from "../../direct/cases.js";
 import { type Client, inOrder } from "../../direct/client.js";
-import { observing, turns, watched } from "../../direct/interleavings.js";
+import { observing, staggered, turns, watched } from "../../direct/interleavings.js";
 import { add, check, commit, key, keys, only, remove, renew, set } from "../../direct/records.js";
 import type { Case } from "../../suite/case.js";
 import { HOUR, LONGEST_NAME, MIB, noise, outlive, textOf } from "../../suite/samples.js";
@@ -150,15 +150,15 @@ export const longData: readonly Case[] = [
       () => client.get(K),
       async () => (await client.scan()).entries[0],
     ].entries()) {
-      await observing(
-        async () => {
-          for (const letter of "abc") await store(letter + at);
-        },
-        async () => {
-          const entry = await look();
-          assertData("A look beside an overwrite", entry, dataOf(entry?.version ?? "v"));
-        },
-      );
+      async function assertWhole(): Promise<void> {
+        const entry = await look();
+        assertData("A look beside an overwrite", entry, dataOf(entry?.version ?? "v"));
+      }
+      await observing(async () => {
+        for (const letter of "ab") await store(letter + at);
+      }, assertWhole);
+      // Looks in a row may keep in step with the writes, and never meet a commit halfway.
+      await Promise.all([store(`c${at}`), staggered(6, assertWhole)]);
     }
   }),
 
