@@ -162,6 +162,26 @@ export const evictions: Behaviour = {
       },
     ),
 
+    bounded(
+      [],
+      "an eviction that fails is made again, with no further write",
+      100,
+      async (store, { reopen }) => {
+        await fillInOrder(store, numbered("t/", 100));
+        let faults = 2;
+        const intercept: Interceptor = (sound) => ({
+          evict(eviction, by) {
+            if (faults-- > 0) throw new Error("link down");
+            return sound.evict?.(eviction, by) ?? 0;
+          },
+          write: (commits, by) => retrying(() => sound.write(commits, by), by),
+        });
+        const handle = await reopen({ maxExpiring: 100, intercept });
+        await handle.set("last", 1, { ttl: 9 * HOUR });
+        await eventually(async () => assert.equal(await handle.count(), 100));
+      },
+    ),
+
     rule("a write for which no room can be made fails, and no other", async ({ open }) => {
       let isDown = true;
       const evict = (): number => {

@@ -15,6 +15,8 @@ const WIDEST_WINDOW = 0.04;
 const KEYS_A_STEP = 5000;
 /** After a write that leaves the window less than half full, the least wait for more. */
 const LEAST_PAUSE = 20;
+/** The pause doubles with each eviction that the backend fails, up to this. */
+const LONGEST_RETRY = 10_000;
 
 /** `Connection.evict`. */
 export type Evict = (eviction: Eviction, deadline: Deadline) => Awaitable<number>;
@@ -111,7 +113,8 @@ export class Evictor {
 
   #runLater(): void {
     if (this.#timer) return;
-    this.#timer = startTimer(() => this.#run(), this.#hasBacklog ? 1 : this.#pause);
+    const pause = this.#hasBacklog && !this.#hasFailed ? 1 : this.#pause;
+    this.#timer = startTimer(() => this.#run(), pause);
     this.#timer.keepAlive(false);
   }
 
@@ -132,7 +135,12 @@ export class Evictor {
     };
     const fail = (thrown: unknown): void => {
       [this.#running, this.#hasFailed] = [undefined, true];
-      for (const { wake } of this.#waiting.splice(0)) wake(heldUp(asFault(thrown, false)));
+      const fault = asFault(thrown, false);
+      for (const { wake } of this.#waiting.splice(0)) wake(heldUp(fault));
+      // No write may follow, and the store would stay past its bound.
+      const mayPass = fault.code === "UNAVAILABLE" || fault.code === "OUTCOME_UNKNOWN";
+      this.#pause = Math.min(2 * this.#pause, LONGEST_RETRY);
+      if (mayPass && !this.#isStopped) this.#runLater();
     };
     try {
       const eviction = { keep: this.#keep, limit, sparedMetaStart: LEASE_META_START };
