@@ -53,7 +53,8 @@ export function conformance({ describe, test }: TestFramework, target: Conforman
     partitioned: target.options?.partitioned ?? false,
     ...target.capabilities,
   };
-  function register(testCase: Case): void {
+  function register(usual: Case): void {
+    const testCase = { ...usual, deadline: patienceWith(target, usual.deadline) };
     // The suite's own deadline comes first, so that the store is removed after a hang too.
     // The first case also waits for the proof that stores are apart.
     const timeout = [patienceWith(target, DEADLINE), testCase.deadline].reduce(

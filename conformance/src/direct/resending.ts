@@ -1,4 +1,4 @@
-// A sound backend may fail any call with a transient fault. The Store sends it again, and so do the cases.
+// A sound backend may fail a call with a transient fault. The Store sends it again, and so do the cases.
 import { setTimeout as sleep } from "node:timers/promises";
 import {
   type Awaitable,
@@ -12,22 +12,28 @@ const AMPLE_TIME: number = 120_000;
 
 const ampleDeadlines: WeakSet<Deadline> = new WeakSet();
 
-/** The time that a call has where time is not the subject. */
+/** Ample time for a call that is not `resending`'s to repeat, as when its first answer is judged. */
+export function ampleOnce(): Deadline {
+  return deadlineIn(AMPLE_TIME);
+}
+
+/** The time that a call has where neither its time nor its faults are the subject. */
 export function ample(): Deadline {
-  const deadline = deadlineIn(AMPLE_TIME);
+  const deadline = ampleOnce();
   ampleDeadlines.add(deadline);
   return deadline;
 }
 
-/** Whether the Store would send the work again after this. */
+/** Whether the Store would send the work again after this, with no change of the store's state. */
 export function isTransient(fault: unknown): boolean {
-  return fault instanceof KeygroveError && fault.transient && fault.code !== "OUTCOME_UNKNOWN";
+  if (!(fault instanceof KeygroveError)) return false;
+  return fault.transient && fault.code !== "OUTCOME_UNKNOWN" && fault.code !== "MOVED";
 }
 
 /** Makes the call again after a transient fault. */
 export async function retrying<T>(
   call: (deadline: Deadline) => Awaitable<T>,
-  deadline: Deadline = deadlineIn(AMPLE_TIME),
+  deadline: Deadline = ampleOnce(),
 ): Promise<T> {
   for (; ; await sleep(2)) {
     try {

@@ -1,4 +1,4 @@
-import { deadlineIn, within } from "@keygrove/core/adapter";
+import { deadlineIn, KeygroveError, within } from "@keygrove/core/adapter";
 import { turns } from "../../src/direct/interleavings.js";
 import { inParts } from "../../src/suite/samples.js";
 import { errorIsMissing, writesAfterUnavailable } from "../flaws.js";
@@ -192,5 +192,21 @@ export const deadlines: Duty[] = [
         timedOut,
       );
     }),
+  },
+  {
+    ...NOTHING_APPLIED,
+    mistake: "is throttled once halfway through a batch, and calls that transient",
+    fails: "a batch that runs out of time",
+    flaw: () => {
+      let isThrottled = true;
+      return (sound) => ({
+        write(commits) {
+          if (!isThrottled || commits.length < 100) return sound.write(commits);
+          isThrottled = false;
+          sound.write(commits.slice(0, 50));
+          throw new KeygroveError("UNAVAILABLE", "Too many requests.", { transient: true });
+        },
+      });
+    },
   },
 ];

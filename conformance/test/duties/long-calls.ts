@@ -1,5 +1,6 @@
 import { failedChecks } from "@keygrove/core/adapter";
 import { turns } from "../../src/direct/interleavings.js";
+import { commit, set } from "../../src/direct/records.js";
 import { inParts } from "../../src/suite/samples.js";
 import { onMigration } from "../flaw-makers.js";
 import { around, type Duty, timedOut, turn, unlocked } from "./duty.js";
@@ -179,5 +180,19 @@ export const longCalls: Duty[] = [
     flaw: around("write", (write, [commit]) =>
       commit.mutations.length === 1 ? write([commit]) : unlocked(write, commit),
     ),
+  },
+  {
+    duty: "A sweep tests a key's expiry in the step that deletes it",
+    mistake: "deletes the chunks of a value of over 2 MiB a request later",
+    fails: "with the removal of its chunks",
+    says: /After a racing sweep/,
+    flaw: around("sweep", async (sweep, limit, _, sound) => {
+      const swept = sweep(limit);
+      await turn();
+      const { name, data } = sound.readNow("p/-/k") ?? {};
+      if (swept > 0 && data?.length > 2 ** 21)
+        sound.write([commit([set(name, { data: data.slice(0, 2 ** 21) })])]);
+      return swept;
+    }),
   },
 ];

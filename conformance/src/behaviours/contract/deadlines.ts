@@ -25,7 +25,7 @@ import {
   renew,
   set,
 } from "../../direct/records.js";
-import { ample, isTransient } from "../../direct/resending.js";
+import { ampleOnce, isTransient } from "../../direct/resending.js";
 import type { Behaviour } from "../../suite/case.js";
 import { MOST_ITEMS, numbered, times } from "../../suite/samples.js";
 
@@ -48,7 +48,7 @@ function endingBetweenSteps(milliseconds: number): Deadline {
 async function atEveryPoint(
   attempt: (deadline: () => Deadline, stem: string) => Promise<number>,
 ): Promise<void> {
-  const duration = await attempt(ample, "whole-");
+  const duration = await attempt(ampleOnce, "whole-");
   const deadlines = [
     ...[0, 1, 2, 3, 5, 8, 130].map((asks) => () => endingAfter(asks)),
     ...[0.1, 0.3, 0.5, 0.7, 0.9].map((share) => () => deadlineIn(share * duration)),

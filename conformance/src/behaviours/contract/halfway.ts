@@ -8,7 +8,7 @@ import { Client, endingAfter } from "../../direct/client.js";
 import { observing } from "../../direct/interleavings.js";
 import { movingOf, readsOf, turnTo } from "../../direct/moving.js";
 import { between, commit, keys, set } from "../../direct/records.js";
-import { ample } from "../../direct/resending.js";
+import { ampleOnce } from "../../direct/resending.js";
 import type { Case } from "../../suite/case.js";
 import { HOUR, MIB, noise, numbered } from "../../suite/samples.js";
 
@@ -54,7 +54,7 @@ async function assertTruthful(
 /** Large calls that are stopped between two of their parts. */
 export const halfway: readonly Case[] = [
   direct("a write of 60 MiB whose time ends halfway says what was applied", (client, rival) => {
-    let deadline = ample();
+    let deadline = ampleOnce();
     return assertTruthful(client, rival, { remaining: () => deadline.remaining() }, () => {
       deadline = { remaining: () => 0 };
     });
@@ -65,7 +65,7 @@ export const halfway: readonly Case[] = [
     (client, rival) => {
       const moving = movingOf(rival);
       const reader = new Client(readsOf(moving) as Connection);
-      return assertTruthful(client, reader, ample(), () => turnTo(moving, 1, "paused"));
+      return assertTruthful(client, reader, ampleOnce(), () => turnTo(moving, 1, "paused"));
     },
   ),
 

@@ -211,6 +211,28 @@ export const longCalls: readonly Case[] = [
     }
   }),
 
+  direct(
+    "a value of 3 MiB is whole after a race with the removal of its chunks",
+    async (client, rival) => {
+      const data = noise(3 * MIB);
+      await client.apply([set(Z, { ttl: 9 * HOUR })]);
+      const removals: [member: string, expiresAt: number, call: () => Promise<unknown>][] = [
+        ["sweep", LONG_AGO, () => client.sweep()],
+        ["evict", Date.now() + HOUR, () => client.evict({ keep: 1 })],
+      ];
+      // Fewer points than `interleavings` has, at this size.
+      for (const [member, expiresAt, call] of removals)
+        for (let lag = -1; lag < 5; lag++) {
+          await client.apply([set(K, { data, expiresAt })]);
+          await Promise.all([
+            turns(-lag).then(call),
+            turns(lag).then(() => rival.apply([set(K, { data })])),
+          ]);
+          assertData(`After a racing ${member}`, await client.get(K), data);
+        }
+    },
+  ),
+
   {
     ...direct(
       "a call that has waited for a commit judges expiry afterwards",

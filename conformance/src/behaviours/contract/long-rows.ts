@@ -37,8 +37,10 @@ export const longRows: readonly Case[] = [
       ]);
     const listing = (reverse: boolean): Call => reads.scan({ ...WHOLE, values: false, reverse });
     const looks = [listing(false), listing(true), reads.count([PARTITION], 1000)];
+    await subject.perform(run("a", (at) => later + at));
+    // A change feed comes in batches too.
+    await subject.settle();
     await subject.performAll([
-      run("a", (at) => later + at),
       run("e", () => LONG_AGO),
       writes.write([commit([set(key("z"))])]),
       ...looks,

@@ -10,6 +10,7 @@ import { Client } from "../../direct/client.js";
 import { interleavings } from "../../direct/interleavings.js";
 import { logging, movingOf, readLog, readLogNow, readsOf, turnTo } from "../../direct/moving.js";
 import {
+  between,
   commit,
   keeping,
   key,
@@ -20,11 +21,12 @@ import {
   set,
   stateAt,
 } from "../../direct/records.js";
-import { ample } from "../../direct/resending.js";
+import { ample, ampleOnce } from "../../direct/resending.js";
 import type { Case } from "../../suite/case.js";
-import { HOUR, MOST_ITEMS } from "../../suite/samples.js";
+import { HOUR, MOST_ITEMS, numbered } from "../../suite/samples.js";
 
 const K: string = key("k");
+const PARTITIONS: readonly string[] = numbered("many", 400);
 const CROWD: readonly string[] = keys("k", 1500);
 
 /** A call that changes all these keys, with one slot of its answer for each or one for all. */
@@ -37,6 +39,7 @@ const CHANGES: readonly Change[] = [
   // A long call is still under way when a pause that began later has ended.
   ["increment", CROWD.slice(0, MOST_ITEMS), BATCHES.increment],
   ["expire", CROWD.slice(0, MOST_ITEMS), BATCHES.expire],
+  ["erase", PARTITIONS, (app, _, by) => app.erase?.([between("many", "manz")], by)],
   ["evict", CROWD, (app, { length }, by) => app.evict?.(keeping(1, { limit: length }), by)],
 ];
 
@@ -50,10 +53,12 @@ export const pauses: readonly Case[] = [
         const reader = new Client(readsOf(moving) as Connection);
         let revision = 0;
         for (const [member, names, call] of CHANGES.filter(([one]) => app.connection[one])) {
-          const attempt = async (): Promise<unknown> => call(app.connection, names, ample());
+          const attempt = async (): Promise<unknown> => call(app.connection, names, ampleOnce());
           await interleavings(async (overlap) => {
             const sets = names.map((name) => set(name, { ...NUMBER, ttl: HOUR }));
-            await app.write(names === SPREAD ? sets.map((one) => commit([one])) : [commit(sets)]);
+            await app.write(
+              names[0] === CROWD[0] ? [commit(sets)] : sets.map((one) => commit([one])),
+            );
             const before = await reader.versions(names);
             const replaces = revision++;
             const pause = async (): Promise<boolean> =>

@@ -28,6 +28,12 @@ const LOOKALIKES: readonly (readonly [stored: string, other: string])[] = [
 const existedIn = (outcome: Outcome): boolean | undefined =>
   outcome.ok ? outcome.existed[0] : undefined;
 
+/** Ends of names, and those that a collation, or an escape of the slash, would take for the first. */
+const LOOKALIKE_PARTS: readonly (readonly string[])[] = [
+  ["é", "e", "É", "é ", "e\u0301", "_"],
+  ["a/b", "a%2Fb", "a_b", "a__b", "a.b", "a:b", "a~b", "a-b"],
+];
+
 /** The duties of `write`, and of `writeNow`. */
 export const writes: readonly Case[] = [
   direct("each commit of a write sees those before it", async (client) => {
@@ -140,14 +146,16 @@ export const writes: readonly Case[] = [
   }),
 
   direct("checks, deletes and increments tell names apart as reads do", async (client) => {
-    const [name, ...others] = ["é", "e", "É", "é ", "e\u0301", "_"].map(key) as [string];
-    const version = await client.apply([set(name, { kind: "json", data: "1" })]);
-    const checks = others.map((other) => check(other, "absent"));
-    const outcome = await client.commit(commit(others.map(remove), checks));
-    assert.deepEqual(outcome, { ok: true, existed: others.map(() => false) });
-    assert.ok(!(await client.expire(others.map((other) => renew(other)))).includes(true));
-    assert.ok(!(await client.increment(others.map((other) => add(other, [1])))).includes(1));
-    assert.deepEqual(await client.versions([name]), [version]);
+    for (const parts of LOOKALIKE_PARTS) {
+      const [name, ...others] = parts.map(key) as [string];
+      const version = await client.apply([set(name, { kind: "json", data: "1" })]);
+      const checks = others.map((other) => check(other, "absent"));
+      const outcome = await client.commit(commit(others.map(remove), checks));
+      assert.deepEqual(outcome, { ok: true, existed: others.map(() => false) });
+      assert.ok(!(await client.expire(others.map((other) => renew(other)))).includes(true));
+      assert.ok(!(await client.increment(others.map((other) => add(other, [1])))).includes(1));
+      assert.deepEqual(await client.versions([name]), [version]);
+    }
   }),
 
   direct("of two commits that check each other's key, one goes ahead", async (client, rival) => {
