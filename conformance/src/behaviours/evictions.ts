@@ -166,9 +166,8 @@ export const evictions: Behaviour = {
       [],
       "an eviction that fails is made again, with no further write",
       100,
-      async (store, { reopen }) => {
-        await fillInOrder(store, numbered("t/", 100));
-        let faults = 2;
+      async (_, { reopen }) => {
+        let faults = 0;
         const intercept: Interceptor = (sound) => ({
           evict(eviction, by) {
             if (faults-- > 0) throw new Error("link down");
@@ -177,6 +176,8 @@ export const evictions: Behaviour = {
           write: (commits, by) => retrying(() => sound.write(commits, by), by),
         });
         const handle = await reopen({ maxExpiring: 100, intercept });
+        await fillInOrder(handle, numbered("t/", 100));
+        faults = 2;
         await handle.set("last", 1, { ttl: 9 * HOUR });
         await eventually(async () => assert.equal(await handle.count(), 100));
       },
