@@ -43,6 +43,9 @@ const CHANGES: readonly Change[] = [
   ["evict", CROWD, (app, { length }, by) => app.evict?.(keeping(1, { limit: length }), by)],
 ];
 
+const resetting: ChangeOfKeys = (connection, names, by) =>
+  connection.write([commit(names.map((name) => set(name, NUMBER)))], by);
+
 /** Calls that a pause meets halfway. */
 export const pauses: readonly Case[] = [
   large(
@@ -97,7 +100,7 @@ export const pauses: readonly Case[] = [
         for (const [member, call] of Object.entries(CHANGES_OF_KEYS)) {
           if (!app.connection[member as keyof Connection]) continue;
           // Beside a write too, since an erase leaves the next one nothing to do.
-          const racers = [call, call, call, CHANGES_OF_KEYS.write].map(
+          const racers = [call, call, call, resetting].map(
             (change, at) => () => change((at % 2 ? client : app).connection, [K], ample()),
           );
           await interleavings(async (overlap) => {
