@@ -185,10 +185,10 @@ export const deadlines: Duty[] = [
     fails: "an erase that runs out",
     flaw: around("erase", (erase, ranges, deadline) => {
       const left = deadline.remaining();
-      if (left < 0.9) throw timedOut();
+      if (left === 0) throw timedOut();
       return within(
         deadlineIn(left),
-        turns(4).then(() => erase(ranges)),
+        turns(10).then(() => erase(ranges)),
         timedOut,
       );
     }),

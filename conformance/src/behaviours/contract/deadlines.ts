@@ -40,7 +40,8 @@ interface Work {
 
 /** A deadline whose timer fires between the steps of a call, even if those take no time at all. */
 function endingBetweenSteps(milliseconds: number): Deadline {
-  void slowed(sleep(milliseconds + 2));
+  // An adapter may need a few more turns to give up.
+  void slowed(sleep(milliseconds + 10));
   return deadlineIn(milliseconds);
 }
 
