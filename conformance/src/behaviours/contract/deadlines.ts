@@ -11,7 +11,7 @@ import { about, direct, large } from "../../direct/cases.js";
 import { BATCHES, CHANGES_OF_KEYS, type ChangeOfKeys } from "../../direct/changes.js";
 import { answerOf, assertClaims, type Claim, slotOf } from "../../direct/claims.js";
 import { type Client, endingAfter, WHOLE } from "../../direct/client.js";
-import { slowed } from "../../direct/interleavings.js";
+import { slowed, turns } from "../../direct/interleavings.js";
 import {
   add,
   between,
@@ -40,8 +40,8 @@ interface Work {
 
 /** A deadline whose timer fires between the steps of a call, even if those take no time at all. */
 function endingBetweenSteps(milliseconds: number): Deadline {
-  // An adapter may need a few more turns to give up.
-  void slowed(sleep(milliseconds + 10));
+  // Counted in turns, which a busy machine does not use up. An adapter may need a few to give up.
+  void slowed(turns(milliseconds + 10));
   return deadlineIn(milliseconds);
 }
 
