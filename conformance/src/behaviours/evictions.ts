@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { cache, lock, type Store } from "@keygrove/core";
+import type { Connection } from "@keygrove/core/adapter";
 import { observing } from "../direct/interleavings.js";
 import { ample, retrying } from "../direct/resending.js";
 import { eventually, refuses } from "../suite/assertions.js";
@@ -33,6 +34,14 @@ function fillInOrder(store: Store, names: readonly string[]): Promise<void> {
 
 function settlesOn(store: Store, names: readonly string[]): Promise<void> {
   return eventually(async () => assert.deepEqual(await store.names().toArray(), names.toSorted()));
+}
+
+/** Replaces `evict`. Writes are resent here, since one that the Store resent would need room of its own. */
+function evictingBy(evictOf: (sound: Connection) => Connection["evict"]): Interceptor {
+  return (sound) => ({
+    evict: evictOf(sound),
+    write: (commits, by) => retrying(() => sound.write(commits, by), by),
+  });
 }
 
 /** Bounding the number of keys that have an expiry. */
@@ -168,12 +177,9 @@ export const evictions: Behaviour = {
       100,
       async (_, { reopen }) => {
         let faults = 0;
-        const intercept: Interceptor = (sound) => ({
-          evict(eviction, by) {
-            if (faults-- > 0) throw new Error("link down");
-            return sound.evict?.(eviction, by) ?? 0;
-          },
-          write: (commits, by) => retrying(() => sound.write(commits, by), by),
+        const intercept = evictingBy((sound) => (eviction, by) => {
+          if (faults-- > 0) throw new Error("link down");
+          return sound.evict?.(eviction, by) ?? 0;
         });
         const handle = await reopen({ maxExpiring: 100, intercept });
         await fillInOrder(handle, numbered("t/", 100));
@@ -189,12 +195,7 @@ export const evictions: Behaviour = {
         if (isDown) throw new Error("link down");
         return 0;
       };
-      // A write that the Store sent again would need room of its own.
-      const intercept: Interceptor = (sound) => ({
-        evict,
-        write: (commits, by) => retrying(() => sound.write(commits, by), by),
-      });
-      const store = await open({ maxExpiring: 10, intercept });
+      const store = await open({ maxExpiring: 10, intercept: evictingBy(() => evict) });
       await store.set("first", 1, { ttl: HOUR });
       const [error] = await Promise.all([
         refuses("UNAVAILABLE", store.set("second", 1, { ttl: HOUR })),

@@ -9,7 +9,7 @@ import {
   quote,
   type StoreState,
 } from "@keygrove/core/adapter";
-import type { Client } from "./client.js";
+import { Client } from "./client.js";
 import { stateAt } from "./records.js";
 import { ample, retrying } from "./resending.js";
 
@@ -47,6 +47,11 @@ export function readsOf(moving: Migration): Pick<Connection, "read" | "scan"> {
     read: (names, deadline) => moving.read(names, deadline),
     scan: (scan, deadline) => moving.scan(scan, deadline),
   };
+}
+
+/** A client that has only those reads. */
+export function readerOf(moving: Migration): Client {
+  return new Client(readsOf(moving) as Connection);
 }
 
 /** Runs `run` with a started change log, if the connection can have one. */

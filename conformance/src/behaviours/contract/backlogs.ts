@@ -1,14 +1,13 @@
 // On idle links, steps arrive in the order in which they were sent. Behind a backlog on one link they
 // come late, after what another connection began later, and at one node after the others.
 import assert from "node:assert/strict";
-import type { Connection } from "@keygrove/core/adapter";
 import { about, direct, large } from "../../direct/cases.js";
 import { CHANGEABLE, changesBy } from "../../direct/changes.js";
 import { answerOf, isMoved } from "../../direct/claims.js";
-import { Client } from "../../direct/client.js";
+import type { Client } from "../../direct/client.js";
 import { turns } from "../../direct/interleavings.js";
 import { listening } from "../../direct/listener.js";
-import { assertLogged, logging, movingOf, readsOf, turnTo } from "../../direct/moving.js";
+import { assertLogged, logging, movingOf, readerOf, turnTo } from "../../direct/moving.js";
 import { commit, key, SPREAD, set } from "../../direct/records.js";
 import { ample } from "../../direct/resending.js";
 import type { Case } from "../../suite/case.js";
@@ -57,7 +56,7 @@ export const backlogs: readonly Case[] = [
   about("migration")(
     "a change whose last step comes late does not pass a pause",
     async (client, rival) => {
-      const reader = new Client(readsOf(movingOf(rival)) as Connection);
+      const reader = readerOf(movingOf(rival));
       const { sweep: _, ...changes } = changesBy(client);
       await client.apply([set(key("last"), { ttl: 9 * HOUR })]);
       let revision = 0;

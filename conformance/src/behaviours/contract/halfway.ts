@@ -1,12 +1,12 @@
 // A backend that limits a transaction makes an adapter split a large call. These cut in as soon as
 // its first part shows, which no fixed lag would hit.
 import assert from "node:assert/strict";
-import type { Connection, Deadline } from "@keygrove/core/adapter";
+import type { Deadline } from "@keygrove/core/adapter";
 import { about, direct, large } from "../../direct/cases.js";
 import { answerOf, assertClaims, slotOf } from "../../direct/claims.js";
-import { Client, endingAfter } from "../../direct/client.js";
+import { type Client, endingAfter } from "../../direct/client.js";
 import { observing } from "../../direct/interleavings.js";
-import { movingOf, readsOf, turnTo } from "../../direct/moving.js";
+import { movingOf, readerOf, turnTo } from "../../direct/moving.js";
 import { between, commit, keys, set } from "../../direct/records.js";
 import { ampleOnce } from "../../direct/resending.js";
 import type { Case } from "../../suite/case.js";
@@ -64,7 +64,7 @@ export const halfway: readonly Case[] = [
     "a write of 60 MiB that is paused halfway says what was applied",
     (client, rival) => {
       const moving = movingOf(rival);
-      const reader = new Client(readsOf(moving) as Connection);
+      const reader = readerOf(moving);
       return assertTruthful(client, reader, ampleOnce(), () => turnTo(moving, 1, "paused"));
     },
   ),
@@ -73,7 +73,7 @@ export const halfway: readonly Case[] = [
     "an eviction of 20,000 keys that is paused halfway stops",
     async (client, rival) => {
       const [moving, names] = [movingOf(rival), keys("k", 20_000)];
-      const reader = new Client(readsOf(moving) as Connection);
+      const reader = readerOf(moving);
       await client.apply(names.map((name, at) => set(name, { ttl: HOUR + at })));
       const left = async (): Promise<number> => (await reader.names()).length;
       let atPause: number | undefined;

@@ -1,14 +1,14 @@
 // Races in which one call is long, so that another finds it between two of its chunks, or waits for it.
 import assert from "node:assert/strict";
 import { randomUUID } from "node:crypto";
-import type { Commit, Connection, Mutation } from "@keygrove/core/adapter";
+import type { Commit, Mutation } from "@keygrove/core/adapter";
 import { Random } from "../../contract-model/random.js";
 import { assertData, assertOneCommit } from "../../direct/assertions.js";
 import { about, direct, large } from "../../direct/cases.js";
 import { CHANGEABLE, changesBy } from "../../direct/changes.js";
 import { Client } from "../../direct/client.js";
 import { interleavings, observing, stall, turns } from "../../direct/interleavings.js";
-import { movingOf, readsOf } from "../../direct/moving.js";
+import { movingOf, readerOf } from "../../direct/moving.js";
 import {
   add,
   between,
@@ -37,7 +37,7 @@ type Look = () => Promise<number>;
 /** Every way to look at all these names in one call. Ranges leave out the middle of over 1,200. */
 function looksAt(client: Client, names: readonly string[]): [member: string, Look][] {
   const { migration } = client.connection;
-  const readers = [client, ...(migration ? [new Client(readsOf(migration) as Connection)] : [])];
+  const readers = [client, ...(migration ? [readerOf(migration)] : [])];
   const ranges = names.toSpliced(600, Math.max(0, names.length - 1200)).map(only);
   const checks = names.map((name) => check(name, "absent"));
   async function conflicts(mutations: Mutation[]): Promise<number> {
@@ -304,7 +304,7 @@ export const longCalls: readonly Case[] = [
     async (client, rival) => {
       const [moving, other] = [movingOf(client), movingOf(rival)];
       const [names, singles] = [keys("k", 3000), keys("s", 1999)];
-      const reader = new Client(readsOf(other) as Connection);
+      const reader = readerOf(other);
       const ends = (): Promise<(string | undefined)[]> =>
         reader.versions([names[0], names.at(-1), singles.at(-1)] as string[]);
       const all = (): Commit => commit(names.map((name) => set(name)));

@@ -6,7 +6,7 @@ import { about, large } from "../../direct/cases.js";
 import { CHANGEABLE, changesBy } from "../../direct/changes.js";
 import { Client, decoded, WHOLE } from "../../direct/client.js";
 import { interleavings, staggered, turns } from "../../direct/interleavings.js";
-import { logging, movingOf, readsOf, turnTo } from "../../direct/moving.js";
+import { logging, movingOf, readerOf, readsOf, turnTo } from "../../direct/moving.js";
 import { check, commit, key, keys, LONG_AGO, remove, set, stateAt } from "../../direct/records.js";
 import { ample } from "../../direct/resending.js";
 import type { Case } from "../../suite/case.js";
@@ -160,7 +160,7 @@ export const migration: readonly Case[] = [
     const copies = names.map((name, at) => commit([set(name, { data: text.slice(at) })], [], "v"));
     // The first comes again, as it does after a fault.
     for (const some of [copies.slice(0, 1), copies]) await moving.fill(1, some, ample());
-    const entries = await new Client(readsOf(moving) as Connection).read(names);
+    const entries = await readerOf(moving).read(names);
     for (const [at, name] of names.entries()) assertData(name, entries[at], text.slice(at));
     for (const version of ["v", "V", "v"]) {
       await moving.fill(1, [commit([set(K)], [], version)], ample());
@@ -208,7 +208,7 @@ export const migration: readonly Case[] = [
       const atEnd = await versionIn(moving);
       for (const version of seen.flat(2))
         assert.equal(version, atEnd, "A fill changed a key of an open store.");
-      const versions = await new Client(readsOf(moving) as Connection).versions([K, other]);
+      const versions = await readerOf(moving).versions([K, other]);
       assertOneCommit("After a fill that raced the opening, a read", versions);
     });
   }),
@@ -247,7 +247,7 @@ export const migration: readonly Case[] = [
 
   withMigration("no member changes a key once a pause is answered", async (moving, app) => {
     const { sweep: _, ...changes } = changesBy(app);
-    const [names, reader] = [keys("k", 6), new Client(readsOf(moving) as Connection)];
+    const [names, reader] = [keys("k", 6), readerOf(moving)];
     await app.apply([set(key("last"), { ttl: 9 * HOUR })]);
     let revision = 0;
     for (const change of Object.values(changes)) {

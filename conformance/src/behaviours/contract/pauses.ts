@@ -6,9 +6,8 @@ import { assertSameList } from "../../direct/assertions.js";
 import { about, large } from "../../direct/cases.js";
 import { BATCHES, CHANGES_OF_KEYS, type ChangeOfKeys } from "../../direct/changes.js";
 import { answerOf, isMoved, slotOf } from "../../direct/claims.js";
-import { Client } from "../../direct/client.js";
 import { interleavings } from "../../direct/interleavings.js";
-import { logging, movingOf, readLog, readLogNow, readsOf, turnTo } from "../../direct/moving.js";
+import { logging, movingOf, readerOf, readLog, readLogNow, turnTo } from "../../direct/moving.js";
 import {
   between,
   commit,
@@ -53,7 +52,7 @@ export const pauses: readonly Case[] = [
       "a pause that is answered holds on every node, and MOVED is true",
       async (client, app) => {
         const moving = movingOf(client);
-        const reader = new Client(readsOf(moving) as Connection);
+        const reader = readerOf(moving);
         let revision = 0;
         for (const [member, names, call] of CHANGES.filter(([one]) => app.connection[one])) {
           const attempt = async (): Promise<unknown> => call(app.connection, names, ampleOnce());
@@ -95,7 +94,7 @@ export const pauses: readonly Case[] = [
       "a call that lost a race meets the pause when it tries again",
       async (client, app) => {
         const moving = movingOf(client);
-        const reader = new Client(readsOf(moving) as Connection);
+        const reader = readerOf(moving);
         let revision = 0;
         for (const [member, call] of Object.entries(CHANGES_OF_KEYS)) {
           if (!app.connection[member as keyof Connection]) continue;

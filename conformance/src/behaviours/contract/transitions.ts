@@ -2,12 +2,12 @@
 // copy of something (an index, chunks, a log) tends to forget it in just one of these combinations.
 import assert from "node:assert/strict";
 import { randomUUID } from "node:crypto";
-import type { ChangeLog, Connection, Content, Entry, Mutation } from "@keygrove/core/adapter";
+import type { ChangeLog, Content, Entry, Mutation } from "@keygrove/core/adapter";
 import { assertSameEntries, assertSameList } from "../../direct/assertions.js";
 import { direct, large } from "../../direct/cases.js";
 import { Client, inOrder } from "../../direct/client.js";
 import { type Listener, listening } from "../../direct/listener.js";
-import { assertLogged, logging, readsOf, whilePaused } from "../../direct/moving.js";
+import { assertLogged, logging, readerOf, whilePaused } from "../../direct/moving.js";
 import {
   add,
   check,
@@ -211,10 +211,7 @@ async function assertState(subject: string, client: Client, state: State): Promi
   const byName = new Map(state.flatMap((entry) => (entry ? [[entry.name, entry]] : [])));
   const listed = inOrder([...byName.keys()]).map((name) => byName.get(name));
   const { migration } = client.connection;
-  for (const way of [
-    ...client.ways,
-    ...(migration ? [new Client(readsOf(migration) as Connection)] : []),
-  ]) {
+  for (const way of [...client.ways, ...(migration ? [readerOf(migration)] : [])]) {
     assertSameEntries(
       `${subject}, a read`,
       await way.read(NAMES),
