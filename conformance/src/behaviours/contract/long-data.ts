@@ -155,10 +155,10 @@ export const longData: readonly Case[] = [
         assertData("A look beside an overwrite", entry, dataOf(entry?.version ?? "v"));
       }
       await observing(async () => {
-        for (const letter of "ab") await store(letter + at);
+        for (const letter of "abc") await store(letter + at);
       }, assertWhole);
       // Looks in a row may keep in step with the writes, and never meet a commit halfway.
-      await Promise.all([store(`c${at}`), staggered(6, assertWhole)]);
+      await Promise.all([store(`d${at}`), staggered(6, assertWhole)]);
     }
   }),
 

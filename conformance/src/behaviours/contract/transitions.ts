@@ -95,6 +95,7 @@ const AFTER: Readonly<Record<string, Contents>> = {
   "text like an expression": { data: "$2b$10$x {y} :z ? @w" },
   "short bytes": { kind: "bytes", data: GZIP, meta: META },
   "a shorter long value": { data: noise(250_000), meta: '{"n":"1"}' },
+  "an expiring number": { kind: "json", data: "2", expiresAt: SOON + 2 },
   "a number with the expiry that some keys have": { kind: "json", data: "2", expiresAt: SOON },
   "an expired value": { expiresAt: 1 },
 };
