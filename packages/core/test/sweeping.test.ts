@@ -1,4 +1,4 @@
-import { describe, expect, test } from "vitest";
+import { describe, expect, test, vi } from "vitest";
 import { memoryAdapter, NameMap } from "../src/adapter.js";
 import { createStore, KeygroveError, mount } from "../src/index.js";
 import { never, remote, sleep, times } from "./remote.js";
@@ -121,7 +121,8 @@ async function sentWhileIdle({ sent }) {
   return sent;
 }
 
-const becomes = (read) => expect.poll(read, { timeout: 5000 });
+/** Not `expect.poll`, which throws once any of the tests that run side by side has ended. */
+const eventually = (check, timeout = 5000) => vi.waitFor(check, { timeout });
 
 describe.concurrent("with a backend that foresees its sweeps", () => {
   test("an idle handle sends nothing while nothing is due", async () => {
@@ -138,7 +139,7 @@ describe.concurrent("with a backend that foresees its sweeps", () => {
     await store.setMany(times(30, (at) => [`cache/${at}`, at, { ttl: 100 + 100 * at }]));
     await store.set("k", 1);
     expect(await sentWhileIdle(backend)).toEqual([]);
-    await becomes(() => entries.size).toBe(0);
+    await eventually(() => expect(entries.size).toBe(0));
   });
 
   test("a sweep that is denied is not tried again", async () => {
@@ -147,7 +148,7 @@ describe.concurrent("with a backend that foresees its sweeps", () => {
     leave(backend, "k", 1);
     await using store = createStore(backend.adapter);
     await store.get("k");
-    await becomes(() => backend.sent).toContain("sweep");
+    await eventually(() => expect(backend.sent).toContain("sweep"));
     expect(await sentWhileIdle(backend)).toEqual([]);
   });
 
@@ -159,10 +160,10 @@ describe.concurrent("with a backend that foresees its sweeps", () => {
     leave(backend, "k/left", 300);
     await using store = createStore(wrap(backend.adapter));
     await store.info();
-    await becomes(() => backend.entries.size).toBe(0);
+    await eventually(() => expect(backend.entries.size).toBe(0));
     await store.set("k/1", 1, { ttl: 3_600_000 });
     await store.set("k/2", 1, { ttl: 50 });
-    await becomes(() => backend.entries.size).toBe(1);
+    await eventually(() => expect(backend.entries.size).toBe(1));
   });
 
   test("a watch hears of the expiry of a key that another process wrote", async () => {
@@ -182,8 +183,9 @@ describe.concurrent("with a backend that foresees its sweeps", () => {
     await store.get("k");
     await sleep(200);
     leave(backend, "k", 1);
-    await expect
-      .poll(() => store.get("k").then(() => backend.entries.size), { timeout: 20_000 })
-      .toBe(0);
+    await eventually(async () => {
+      await store.get("k");
+      expect(backend.entries.size).toBe(0);
+    }, 20_000);
   });
 });
