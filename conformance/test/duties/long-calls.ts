@@ -182,7 +182,7 @@ export const longCalls: Duty[] = [
     ),
   },
   {
-    duty: "A sweep tests a key's expiry in the step that deletes it",
+    duty: "A sweep tests expiry in the step that deletes",
     mistake: "deletes the chunks of a value of over 2 MiB a request later",
     fails: "with the removal of its chunks",
     says: /After a racing sweep/,

@@ -13,9 +13,9 @@ import {
   add,
   check,
   commit,
+  expired,
   keeping,
   key,
-  LONG_AGO,
   NUMBER,
   only,
   PARTITION,
@@ -136,7 +136,7 @@ export const connections: readonly Case[] = [
           commit([
             set(K, { ...NUMBER, ttl: HOUR }),
             set(key("last"), { ttl: 9 * HOUR }),
-            set(key("lapsed"), { expiresAt: LONG_AGO }),
+            expired(key("lapsed")),
           ]),
         ]),
       );

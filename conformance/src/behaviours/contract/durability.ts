@@ -3,7 +3,17 @@ import { type Entry, EVERYTHING } from "@keygrove/core/adapter";
 import { assertSameEntries } from "../../direct/assertions.js";
 import { direct } from "../../direct/cases.js";
 import { Client } from "../../direct/client.js";
-import { add, key, LONG_AGO, only, remove, renew, set, stateAt } from "../../direct/records.js";
+import {
+  add,
+  expired,
+  key,
+  LONG_AGO,
+  only,
+  remove,
+  renew,
+  set,
+  stateAt,
+} from "../../direct/records.js";
 import { ample } from "../../direct/resending.js";
 import type { Case } from "../../suite/case.js";
 import type { Context } from "../../suite/context.js";
@@ -23,7 +33,7 @@ async function changeInEveryWay(client: Client): Promise<void> {
   await client.evictAll({ keep: 1 });
   await client.apply([
     remove(key("deleted")),
-    set(key("lapsed"), { expiresAt: LONG_AGO }),
+    expired(key("lapsed")),
     set(key("freed"), { ttl: HOUR }),
     set(key("empty"), { data: "" }),
     set(key("no-bytes"), { kind: "bytes", data: new Uint8Array(0) }),

@@ -7,7 +7,7 @@ import { CHANGEABLE, changesBy } from "../../direct/changes.js";
 import { Client, decoded, WHOLE } from "../../direct/client.js";
 import { interleavings, staggered, turns } from "../../direct/interleavings.js";
 import { logging, movingOf, readerOf, readsOf, turnTo } from "../../direct/moving.js";
-import { check, commit, key, keys, LONG_AGO, remove, set, stateAt } from "../../direct/records.js";
+import { check, commit, expired, key, keys, remove, set, stateAt } from "../../direct/records.js";
 import { ample } from "../../direct/resending.js";
 import type { Case } from "../../suite/case.js";
 import { intercepted } from "../../suite/intercept.js";
@@ -133,17 +133,17 @@ export const migration: readonly Case[] = [
         await turnTo(moving, 1, "closed");
         const commits = [
           commit([set(LONGEST_NAME, content)], [], version),
-          commit([set(key("a"), { expiresAt: LONG_AGO })]),
+          commit([expired(key("a"))]),
           ...names.slice(1).map((name) => commit([set(name)], [], "shared")),
         ];
         await moving.fill(1, commits, ample());
         await moving.fill(1, [commit([set(names[0] as string)], [], "shared")], ample());
-        const [entry, expired] = await moving.read([LONGEST_NAME, key("a")], ample());
+        const [entry, lapsed] = await moving.read([LONGEST_NAME, key("a")], ample());
         const expected = { name: LONGEST_NAME, version, ...content };
         const found = decoded(entry as Entry);
         for (const [field, value] of Object.entries(expected))
           assert.ok(found[field as keyof Entry] === value, `The ${field} came back changed.`);
-        assert.equal(expired, undefined);
+        assert.equal(lapsed, undefined);
         const { entries } = await moving.scan(WHOLE, ample());
         assertSameList(
           "The filled keys",
@@ -282,11 +282,7 @@ export const migration: readonly Case[] = [
             () => look().catch(() => false),
             async () => {
               await turnTo(moving, ++revision, "closed");
-              await moving.fill(
-                revision,
-                [commit([set(K), set(lapsed, { expiresAt: LONG_AGO })])],
-                ample(),
-              );
+              await moving.fill(revision, [commit([set(K), expired(lapsed)])], ample());
             },
           );
           assert.ok(

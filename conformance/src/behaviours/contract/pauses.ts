@@ -1,7 +1,7 @@
 // A pause reaches the nodes of a backend one after another, and a long call spans several requests.
 
 import assert from "node:assert/strict";
-import type { Connection, Content } from "@keygrove/core/adapter";
+import { type Connection, type Content, partitionOf } from "@keygrove/core/adapter";
 import { assertSameList } from "../../direct/assertions.js";
 import { about, large } from "../../direct/cases.js";
 import { BATCHES, CHANGES_OF_KEYS, type ChangeOfKeys } from "../../direct/changes.js";
@@ -56,11 +56,10 @@ export const pauses: readonly Case[] = [
         let revision = 0;
         for (const [member, names, call] of CHANGES.filter(([one]) => app.connection[one])) {
           const attempt = async (): Promise<unknown> => call(app.connection, names, ampleOnce());
+          const isOnePartition = new Set(names.map(partitionOf)).size === 1;
           await interleavings(async (overlap) => {
             const sets = names.map((name) => set(name, { ...NUMBER, ttl: HOUR }));
-            await app.write(
-              names[0] === CROWD[0] ? [commit(sets)] : sets.map((one) => commit([one])),
-            );
+            await app.write(isOnePartition ? [commit(sets)] : sets.map((one) => commit([one])));
             const before = await reader.versions(names);
             const replaces = revision++;
             const pause = async (): Promise<boolean> =>
